@@ -1,0 +1,1 @@
+"""What is being proved about: polynomials, systems, turbines and their data."""

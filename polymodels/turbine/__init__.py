@@ -1,0 +1,1 @@
+"""The wind turbine: its file, its shutdown model and its normal operation."""

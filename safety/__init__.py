@@ -1,0 +1,1 @@
+"""Barrier certificates: search, exact check, and export."""

@@ -1,0 +1,1 @@
+"""From sum-of-squares programs to semidefinite programs and their solutions."""
