@@ -1,0 +1,188 @@
+"""Text tables as people save them, read in chunks of bounded size."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from polymodels.errors import InputError
+from polymodels.files import detect_encoding
+
+MAX_LINE_CHARACTERS = 2**20
+MAX_TITLE_LINES = 100
+CHUNK_CELLS = 500_000
+_SEPARATORS = ("\t", ";", ",", "|", None)  # None: runs of blanks
+_NAME_WITH_UNIT = re.compile(r"(.+?)[\s_]*[(\[]([^()\[\]]*)[)\]]")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def fold(name: str) -> str:
+    """A column's name without the differences that people do not mean."""
+    return re.sub(r"[\s_\-#]+", "", name).casefold()
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """The name and unit in a heading such as `RotSpeed (rpm)`; the unit may be empty."""
+    match = _NAME_WITH_UNIT.fullmatch(heading) if len(heading) < 200 else None
+    return (match[1], match[2].strip()) if match else (heading, "")
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive rows: their line numbers, and the text of each requested column."""
+
+    lines: np.ndarray
+    cells: list[list[str]]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The layout of a text table. It holds no rows: `chunks` streams them."""
+
+    path: Path
+    encoding: str
+    separator: str | None
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    header_lines: int
+
+    def chunks(self, columns: Sequence[int]) -> Iterator[Chunk]:
+        """The given columns of every row that is not blank."""
+        size = max(1, CHUNK_CELLS // max(1, len(columns)))
+        rows = ((line, [cells[column] for column in columns]) for line, cells in self._rows())
+        while batch := list(islice(rows, size)):
+            cells = [[row[index] for _, row in batch] for index in range(len(columns))]
+            yield Chunk(np.array([line for line, _ in batch]), cells)
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        width = len(self.names)
+        for line, text in islice(_lines(self.path, self.encoding), self.header_lines, None):
+            cells = _split(text, self.separator)
+            if not any(cell.strip() for cell in cells) or text.startswith("#"):
+                continue
+            if len(cells) < width or any(cell.strip() for cell in cells[width:]):
+                raise InputError(f"{self.path}: line {line}: {len(cells)} values under {width} column names")
+            yield line, cells
+
+
+class NumberColumn:
+    """Converts one column, chunk by chunk, and holds it to one decimal mark."""
+
+    def __init__(self, table: Table, column: int) -> None:
+        self._table = table
+        self._name = table.names[column]
+        self._first_with: dict[str, str] = {}
+        self._comma_is_decimal = False
+
+    def convert(self, cells: list[str], lines: np.ndarray) -> np.ndarray:
+        """The cells as numbers, NaN where a cell holds none."""
+        text = "".join(cells)
+        for mark in ".,":
+            if mark in text and mark not in self._first_with:
+                row = next((i for i, cell in enumerate(cells) if mark in cell and _is_number(cell)), None)
+                if row is not None:
+                    self._first_with[mark] = f"{cells[row].strip()!r} on line {lines[row]}"
+        if len(self._first_with) == 2:
+            raise self._ambiguous(f"mixes {' and '.join(self._first_with.values())}")
+        if "," in text and not self._comma_is_decimal:
+            self._comma_is_decimal = any(
+                "," in cell and not _GROUPED.fullmatch(cell.strip()) for cell in cells
+            )
+        try:
+            return np.array(cells, dtype=float)
+        except ValueError:
+            return np.array([_number(cell) for cell in cells])
+
+    def finish(self) -> None:
+        """Call after the last chunk: refuses a column whose commas might all group thousands."""
+        if "," in self._first_with and not self._comma_is_decimal and self._table.separator != ";":
+            raise self._ambiguous(f"the comma in {self._first_with[',']} may mark decimals or thousands")
+
+    def _ambiguous(self, cause: str) -> InputError:
+        return InputError(
+            f"{self._table.path}: column {self._name}: {cause}; "
+            "save it with decimal points and no thousands separators"
+        )
+
+
+def open_table(path: str | Path, is_known: Callable[[str], bool], expected: str) -> Table:
+    """Find a table's layout.
+
+    The header is the line, above the first row of numbers, with the most names that `is_known` accepts
+    (it is given them folded). `expected` describes those names, for the message when there are none.
+    """
+    path = Path(path)
+    try:
+        with open(path, "rb") as stream:
+            encoding = detect_encoding(stream.read(2**20))
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from None
+    head = [text for _, text in islice(_lines(path, encoding), MAX_TITLE_LINES)]
+    best, header, separator = 0, 0, None
+    for index, text in enumerate(head):
+        for candidate in _SEPARATORS:
+            cells = [cell.strip() for cell in _split(text, candidate)]
+            known = len({name for cell in cells if is_known(name := fold(split_unit(cell)[0]))})
+            if known > best and _heads_numbers(head[index + 1 :], candidate, _width(cells)):
+                best, header, separator = known, index, candidate
+    if not best:
+        raise InputError(
+            f"{path}: no row of column names with {expected}, followed by rows of numbers, "
+            f"in the first {MAX_TITLE_LINES} lines"
+        )
+    headings = [cell.strip() for cell in _split(head[header], separator)]
+    names, units = zip(*map(split_unit, headings[: _width(headings)]), strict=True)
+    below = next(i for i in range(header + 1, len(head)) if _width(_split(head[i], separator)))
+    cells = [cell.strip() for cell in _split(head[below], separator)]
+    if not any(_is_number(cell) for cell in cells):
+        cells += [""] * len(names)
+        units = tuple(cell.strip("()[] ") or unit for cell, unit in zip(cells, units, strict=False))
+        header = below
+    return Table(path, encoding, separator, names, units, header + 1)
+
+
+def _heads_numbers(following: list[str], separator: str | None, width: int) -> bool:
+    """Whether rows of numbers begin within two filled lines, leaving room for a row of units."""
+    rows = (cells for text in following if _width(cells := _split(text, separator)))
+    return width > 1 and any(
+        2 * len(cells) > width and any(map(_is_number, cells)) for cells in islice(rows, 2)
+    )
+
+
+def _width(cells: list[str]) -> int:
+    return max((index + 1 for index, cell in enumerate(cells) if cell.strip()), default=0)
+
+
+def _lines(path: Path, encoding: str) -> Iterator[tuple[int, str]]:
+    try:
+        with open(path, encoding=encoding, errors="replace") as stream:
+            for line, text in enumerate(iter(lambda: stream.readline(MAX_LINE_CHARACTERS), ""), 1):
+                if len(text) == MAX_LINE_CHARACTERS:
+                    raise InputError(f"{path}: line {line}: over {MAX_LINE_CHARACTERS} characters long")
+                yield line, text.rstrip("\n\x1a")
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from None
+
+
+def _split(text: str, separator: str | None) -> list[str]:
+    if separator is None or '"' not in text:
+        return text.split(separator)
+    try:
+        return next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return text.split(separator)
+
+
+def _number(cell: str) -> float:
+    try:
+        return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        return np.nan
+
+
+def _is_number(cell: str) -> bool:
+    return not np.isnan(_number(cell))
