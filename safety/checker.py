@@ -1,0 +1,440 @@
+"""The trusted base: checks a Featherline certificate in exact integer arithmetic.
+
+It needs the standard library alone. Copy it anywhere and run `python checker.py CERTIFICATE`.
+
+What a valid claim means. A run starts in an initial set, follows its location's dynamics and may
+jump where a guard holds. Its parameters are constant, and at all times it keeps to the assumptions
+(`assume`, the ranges of parameters and disturbances, the energy bounds). Then it never meets an
+unsafe set. With leaving_domain = "unsafe" it never leaves its domain either: it jumps at a face
+that is a guard and is over at a face listed in `end`. With "allowed", it is followed only while
+it stays in the domain. A run lasts as long as its solution exists, over finitely many jumps.
+
+Why. Let S_e(t) be the energy that signal e has spent, and `level` the sum of gain_e * bound_e.
+Up to the first moment T at which a run is unsafe or about to leave, each barrier B has
+B <= sum gain_e S_e <= level: it starts so (`start`), Gronwall's lemma keeps it so (`flow`), and
+so do jumps (`jump`). A barrier may lean on those listed before it. At T the state would be in
+an unsafe set, on a face, or land outside a domain, but there some barrier is above its level.
+
+Each obligation reads "target >= 0 wherever these facts are >= 0". Its proof writes the target as
+sums of squares times products of facts, plus multiples of equalities, plus a small remainder.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+import sys
+from collections import ChainMap
+from collections.abc import Iterable, Iterator, Mapping
+from fractions import Fraction
+from math import gcd, lcm
+from operator import mul
+from typing import Any
+
+FORMAT, VERSION = "featherline-certificate", 1
+MAX_BYTES, MAX_VARIABLES, MAX_DEGREE, MAX_BASIS, MAX_PRODUCT = 2**29, 5000, 200, 1000, 5_000_000
+BITS = 8  # a monomial is one integer with BITS bits for each power, so that products are sums
+NUMBER = re.compile(r"-?[0-9]{1,2000}(\.[0-9]{1,2000}|/[1-9][0-9]{0,2000})?")
+NAME = re.compile(r"[^\W\d]\w*")
+
+
+class Invalid(Exception):
+    """The certificate does not prove its claim."""
+
+
+class Unreadable(Exception):
+    """The file is not a certificate that this checker can read."""
+
+
+def require(condition: object, reason: str) -> None:
+    if not condition:
+        raise Invalid(reason)
+
+
+def number(text: str) -> Fraction:
+    require(isinstance(text, str) and NUMBER.fullmatch(text), f"{text!r:.40} is not an exact number")
+    return Fraction(text)
+
+
+class Poly:
+    """sum(terms[m] * m) / scale, with integer terms and scale > 0. `degree` is an upper bound."""
+
+    def __init__(self, terms: dict[int, int], scale: int = 1, degree: int = 0) -> None:
+        require(degree <= MAX_DEGREE, "degree above the limit")  # so no power overflows its BITS
+        common = gcd(scale, *terms.values())
+        self.terms = {m: c // common for m, c in terms.items() if c}
+        self.scale, self.degree = scale // common, degree
+
+    def __mul__(self, other: Poly) -> Poly:
+        require(len(self.terms) * len(other.terms) <= MAX_PRODUCT, "a product above the size limit")
+        terms: dict[int, int] = {}
+        for m, a in self.terms.items():
+            for n, b in other.terms.items():
+                terms[m + n] = terms.get(m + n, 0) + a * b
+        return Poly(terms, self.scale * other.scale, self.degree + other.degree)
+
+    def __neg__(self) -> Poly:
+        return combine([(-1, self)])
+
+    def __sub__(self, other: Poly) -> Poly:
+        return combine([(1, self), (-1, other)])
+
+    def derivative(self, shift: int) -> Poly:
+        powers = ((m, c, (m >> shift) % 2**BITS) for m, c in self.terms.items())
+        return Poly({m - (1 << shift): c * p for m, c, p in powers if p}, self.scale, self.degree)
+
+    def sign_against(self, other: Poly) -> int:
+        """1 or -1 if this is a positive or negative multiple of the other, and 0 otherwise."""
+        if not self.terms or self.terms.keys() != other.terms.keys():
+            return 0
+        a, b = next((c, other.terms[m]) for m, c in self.terms.items())
+        parallel = all(c * b == a * other.terms[m] for m, c in self.terms.items())
+        return 0 if not parallel else 1 if a * b > 0 else -1
+
+
+ONE = Poly({0: 1})
+Facts = Mapping[str, Poly]  # by name; each is known to be >= 0
+
+
+def combine(parts: Iterable[tuple[Fraction | int, Poly]], divisor: int = 1) -> Poly:
+    """sum(weight * polynomial) / divisor."""
+    parts = list(parts)
+    scale = lcm(*(weight.denominator * p.scale for weight, p in parts))
+    terms: dict[int, int] = {}
+    for weight, p in parts:
+        factor = weight.numerator * (scale // (weight.denominator * p.scale))
+        for m, c in p.terms.items():
+            terms[m] = terms.get(m, 0) + factor * c
+    return Poly(terms, scale * divisor, max((p.degree for _, p in parts), default=0))
+
+
+def lowest_shift(monomial: int) -> int:
+    return ((monomial & -monomial).bit_length() - 1) // BITS * BITS
+
+
+class Substitution:
+    """Replaces variables, given by their shifts, with polynomials, all at once."""
+
+    def __init__(self, images: dict[int, Poly]) -> None:
+        self.images, self.known = images, {0: ONE}
+
+    def image(self, monomial: int) -> Poly:
+        if monomial not in self.known:
+            shift = lowest_shift(monomial)
+            factor = self.images.get(shift, Poly({1 << shift: 1}, 1, 1))
+            self.known[monomial] = self.image(monomial - (1 << shift)) * factor
+        return self.known[monomial]
+
+    def __call__(self, p: Poly) -> Poly:
+        return combine(((c, self.image(m)) for m, c in p.terms.items()), p.scale)
+
+
+class Ring:
+    """Reads polynomials, written as {"x^2*y": "-3/10"}, and checks proofs about them."""
+
+    def __init__(self, names: list[str]) -> None:
+        require(len(set(names)) == len(names) <= MAX_VARIABLES, "variables repeat, or are too many")
+        require(all(NAME.fullmatch(name) for name in names), "a variable's name is not a plain word")
+        self.shift = {name: BITS * place for place, name in enumerate(names)}
+        self.names = names
+        self.odd = sum(1 << shift for shift in self.shift.values())
+        self.parsed = {"1": (0, 0)}
+
+    def monomial(self, text: str) -> tuple[int, int]:
+        """The packed monomial and its degree."""
+        if text not in self.parsed:
+            factors = [(name, int(p or 1)) for name, _, p in (f.partition("^") for f in text.split("*"))]
+            degree = sum(p for _, p in factors)
+            require(degree <= MAX_DEGREE // 2 and min(p for _, p in factors) > 0, f"bad monomial {text}")
+            self.parsed[text] = sum(p << self.shift[name] for name, p in factors), degree
+        return self.parsed[text]
+
+    def poly(self, data: dict[str, str], allowed: set[str] | None = None) -> Poly:
+        terms = ((number(c), *self.monomial(text)) for text, c in data.items())
+        p = combine((c, Poly({m: 1}, 1, degree)) for c, m, degree in terms)
+        require(allowed is None or self.variables(p) <= allowed, "a variable stands where it may not")
+        return p
+
+    def variables(self, p: Poly) -> set[str]:
+        seen, names = 0, set()
+        for monomial in p.terms:
+            seen |= monomial
+        while seen:
+            shift = lowest_shift(seen)
+            names.add(self.names[shift // BITS])
+            seen &= ~((2**BITS - 1) << shift)
+        return names
+
+    def frame(self, steps: list[tuple[str, dict[str, str]]]) -> Substitution:
+        """A triangular affine change of variables. It is onto, so it keeps inequalities."""
+        images, later = {}, {name for name, _ in steps}
+        for name, data in steps:
+            later.remove(name)
+            image = images[self.shift[name]] = self.poly(data)
+            used = self.variables(image)
+            require(image.degree == 1 and name in used and not used & later, "a frame is not invertible")
+        return Substitution(images)
+
+    def squares(self, block: dict[str, Any]) -> Poly:
+        """scale * the sum of (row . basis)^2. Row k leaves out the first k monomials."""
+        basis, rows = [self.monomial(text) for text in block["basis"]], block["rows"]
+        require(len(rows) <= len(basis) <= MAX_BASIS and number(block["scale"]) >= 0, "a bad block")
+        require(all(len(row) == len(basis) - k for k, row in enumerate(rows)), "a row of the wrong length")
+        require(all(type(entry) is int for row in rows for entry in row), "a row is not of integers")
+        columns = [[row[j - k] for k, row in enumerate(rows[: j + 1])] for j in range(len(basis))]
+        terms: dict[int, int] = {}
+        for j, (m, _) in enumerate(basis):
+            for i, (n, _) in enumerate(basis[: j + 1]):
+                entry = sum(map(mul, columns[i], columns[j]))
+                terms[m + n] = terms.get(m + n, 0) + (entry if i == j else 2 * entry)
+        degree = 2 * max((degree for _, degree in basis), default=0)
+        return combine([(number(block["scale"]), Poly(terms, 1, degree))])
+
+    def prove(self, target: Poly, facts: Facts, proof: dict[str, Any], frame: Substitution) -> None:
+        """Check that the target, already in the frame, is >= 0 wherever the facts are."""
+        known = []  # nonnegative combinations of facts
+        for weights in proof["facts"]:
+            require(all(number(w) >= 0 for w in weights.values()), "a fact has a negative weight")
+            known.append(frame(combine((number(w), facts[name]) for name, w in weights.items())))
+        parts = [(1, target)]
+        for block in proof["squares"]:
+            weight = ONE
+            for index in block["times"]:
+                weight = weight * known[index]
+            parts.append((-1, weight * self.squares(block)))
+        for zero in proof["zeros"]:
+            first, second = (known[index] for index in zero["pair"])
+            require(first.sign_against(second) == -1, "a pair of facts is not an equality")
+            parts.append((-1, first * self.poly(zero["times"])))
+        sides = set()  # (x, s) for each fact 1 + s x >= 0
+        for fact in known:
+            constant, x = fact.terms.get(0, 0), max(fact.terms, default=0)
+            if len(fact.terms) == 2 and fact.degree == 1 and constant == abs(fact.terms[x]):
+                sides.add((x, fact.terms[x] > 0))
+        unit = sum(x * (2**BITS - 1) for x, side in sides if side and (x, False) in sides)
+        self.absorb(combine(parts), [self.monomial(text)[0] for text in proof["margin"]], unit)
+
+    def absorb(self, remainder: Poly, margin: list[int], unit: int) -> None:
+        """Show remainder >= 0 from |c u a b| <= |c| (a^2 + b^2) / 2, where a and b are margin
+        monomials and u is a monomial in variables known to lie in [-1, 1] (the mask `unit`)."""
+        require(len(margin) <= MAX_BASIS, "too many margin monomials")
+        pairs = {a + b: (a, b) for i, a in enumerate(margin) for b in margin[: i + 1]}
+        budget = {a: 2 * remainder.terms.get(2 * a, 0) for a in margin}
+        squares = {2 * a for a in margin}
+        for m, c in remainder.terms.items():
+            if m in squares or (c > 0 and not m & self.odd):
+                continue
+            pair = pairs.get(m) or pairs.get(m & ~unit)
+            require(pair, "the identity does not hold")
+            for a in pair or ():
+                budget[a] -= abs(c)
+        require(all(left >= 0 for left in budget.values()), "the identity does not hold")
+
+
+def numbered(prefix: str, region: list[Poly]) -> dict[str, Poly]:
+    return {f"{prefix}:{index}": g for index, g in enumerate(region)}
+
+
+def joined(*facts: Facts) -> Facts:
+    return ChainMap(*facts)  # type: ignore[arg-type]
+
+
+class Barrier:
+    def __init__(self, data: dict[str, Any], claim: Claim) -> None:
+        self.name, self.margin = data["name"], number(data["margin"])
+        self.value = {at: claim.state_poly(data["value"][at]) for at in claim.locations}
+        self.rate = {at: claim.state_poly(data["rate"][at]) for at in claim.locations}
+        self.jump = [number(text) for text in data["jump"]]
+        gains = {name: number(data["gain"][name]) for name in claim.energy}
+        require(self.margin > 0 and min([0, *gains.values(), *self.jump]) == 0, "a sign is wrong")
+        if any(gains.values()):
+            decays = all(set(r.terms) <= {0} and r.terms.get(0, 0) <= 0 for r in self.rate.values())
+            require(decays and max([1, *self.jump]) == 1, "spent energy could be amplified")
+        self.supply = combine((gains[name], s * s) for name, (s, _) in claim.energy.items())
+        self.level = combine((gains[name] * bound, ONE) for name, (_, bound) in claim.energy.items())
+
+
+class Claim:
+    """One problem with its barriers. Every obligation is derived here, from the problem."""
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        self.problem = problem = data["problem"]
+        self.proofs, self.locations, self.current = data["proofs"], problem["locations"], "the problem"
+        self.state_names = {*problem["states"], *problem["parameters"]}
+        self.ring = ring = Ring([*problem["states"], *problem["parameters"], *problem["disturbances"]])
+        self.frames = [ring.frame(steps) for steps in data["frames"]]
+        require(problem["leaving_domain"] in ("unsafe", "allowed"), "leaving_domain is unknown")
+        require(any(at["initial"] for at in self.locations.values()), "nothing is claimed: no initial set")
+        self.must_stay = problem["leaving_domain"] == "unsafe"
+        self.energy = {n: (ring.poly(e["signal"]), number(e["bound"])) for n, e in problem["energy"].items()}
+        require(all(bound >= 0 for _, bound in self.energy.values()), "an energy bound is negative")
+        self.barriers = [Barrier(each, self) for each in data["barriers"]]
+        self.named = {barrier.name: barrier for barrier in self.barriers}
+        self.ranges = {}
+        for name, (low, high) in {**problem["parameters"], **problem["disturbances"]}.items():
+            require(None in (low, high) or number(low) <= number(high), f"the range of {name} is empty")
+            if low is not None:
+                self.ranges[f"assume:{name}.min"] = ring.poly({name: "1"}) - ring.poly({"1": low})
+            if high is not None:
+                self.ranges[f"assume:{name}.max"] = ring.poly({"1": high}) - ring.poly({name: "1"})
+        self.domain = {at: self.state_polys(each["domain"]) for at, each in self.locations.items()}
+
+    def state_poly(self, data: dict[str, str]) -> Poly:
+        """A polynomial that is continuous along a run, as it names no disturbance."""
+        return self.ring.poly(data, self.state_names)
+
+    def state_polys(self, data: dict[str, Any]) -> dict[str, Poly]:
+        return {name: self.state_poly(each) for name, each in data.items()}
+
+    def region(self, data: list[dict[str, str]]) -> list[Poly]:
+        return [self.state_poly(each) for each in data]
+
+    def open(self, key: str) -> tuple[dict[str, Any], Substitution]:
+        self.current = key
+        require(key in self.proofs, "the proof is missing")
+        return self.proofs[key], self.frames[self.proofs[key]["frame"]]
+
+    def nonnegative(self, key: str, target: Poly, facts: Facts) -> None:
+        proof, frame = self.open(key)
+        self.ring.prove(frame(target), facts, proof, frame)
+
+    def decreasing(self, key: str, p: Poly, slack: Poly, field: dict[str, Poly], facts: Facts) -> None:
+        """dp/dt <= slack."""
+        proof, frame = self.open(key)
+        moving = self.ring.variables(p) & field.keys()
+        rate = combine((1, frame(p.derivative(self.ring.shift[x])) * frame(field[x])) for x in moving)
+        self.ring.prove(frame(slack) - rate, facts, proof, frame)
+
+    def unreached(self, key: str, at: str, facts: Facts) -> None:
+        """The set is empty, or a barrier is above its level all over it."""
+        name = self.open(key)[0]["barrier"]
+        if name is None:
+            self.nonnegative(key, -ONE, facts)
+        else:
+            b = self.named[name]
+            self.nonnegative(key, combine([(1, b.value[at]), (-1, b.level), (-b.margin, ONE)]), facts)
+
+    def check_location(self, at: str) -> None:
+        location, domain = self.locations[at], self.domain[at]
+        require(set(location["dynamics"]) == set(self.problem["states"]), "dynamics and states differ")
+        field = {name: self.ring.poly(each) for name, each in location["dynamics"].items()}
+        assumed = self.ranges | {f"assume:{n}": self.ring.poly(g) for n, g in location["assume"].items()}
+        inside = assumed | {f"domain:{name}": g for name, g in domain.items()}
+        unsafe = {name: self.region(each) for name, each in location["unsafe"].items()}
+        safe = inside | {f"safe:{name}": -gs[0] for name, gs in unsafe.items() if len(gs) == 1}
+
+        for name, each in location["initial"].items():
+            start = numbered("set", self.region(each))
+            for face, g in domain.items() if self.must_stay else ():
+                self.nonnegative(f"inside/{at}/{name}/{face}", g, joined(start, assumed))
+            for b in self.barriers:
+                self.nonnegative(f"start/{b.name}/{at}/{name}", -b.value[at], joined(start, inside))
+
+        held: dict[str, Poly] = {}
+        jumps = [(i, t) for i, t in enumerate(self.problem["transitions"]) if t["from"] == at]
+        guards = {i: self.region(t["guard"]) for i, t in jumps}
+        resets = {i: self.reset(t["reset"]) for i, t in jumps}
+        for b in self.barriers:
+            slack = combine([(1, b.rate[at] * b.value[at]), (1, b.supply)])
+            self.decreasing(f"flow/{b.name}/{at}", b.value[at], slack, field, joined(held, safe))
+            for i, t in jumps:
+                drop = combine([(b.jump[i], b.value[at]), (-1, resets[i](b.value[t["to"]]))])
+                self.nonnegative(f"jump/{b.name}/{i}", drop, joined(numbered("set", guards[i]), held, safe))
+            held[f"barrier:{b.name}"] = b.level - b.value[at]
+
+        for name, gs in unsafe.items():
+            self.unreached(f"unsafe/{at}/{name}", at, joined(numbered("set", gs), held, inside))
+        if not self.must_stay:
+            return
+        for face, g in domain.items():
+            guarded = any(gs and all(h.sign_against(g) for h in gs) for gs in guards.values())
+            key, beyond = f"exit/{at}/{face}", {"set:0": -g}
+            if guarded or face in location["end"]:
+                continue
+            if "inward" in self.open(key)[0]:  # beyond the face g' >= rate * g, so g cannot turn negative
+                slack = self.state_poly(self.proofs[key]["inward"]) * -g
+                self.decreasing(key, -g, slack, field, joined(beyond, assumed))
+            else:
+                self.unreached(key, at, joined(beyond, held, inside))
+        for i, t in jumps:
+            before = joined(numbered("set", guards[i]), held, safe)
+            for face, g in self.domain[t["to"]].items():
+                key = f"land/{i}/{face}"
+                if "barrier" in self.open(key)[0]:
+                    self.unreached(key, at, joined({"outside": -resets[i](g)}, before))
+                else:
+                    self.nonnegative(key, resets[i](g), before)
+
+    def reset(self, data: dict[str, Any]) -> Substitution:
+        require(set(data) <= set(self.problem["states"]), "a reset names something that is no state")
+        return Substitution({self.ring.shift[x]: image for x, image in self.state_polys(data).items()})
+
+    def check(self) -> None:
+        ends = {t[side] for t in self.problem["transitions"] for side in ("from", "to")}
+        require(ends <= self.locations.keys(), "a transition names a missing location")
+        try:
+            for at in self.locations:
+                self.current = at
+                self.check_location(at)
+        except Invalid as failure:
+            raise Invalid(f"{self.current}: {failure}") from None
+
+
+def check_claim(claim: dict[str, Any]) -> None:
+    """Return if the claim is proved, and raise Invalid with the reason otherwise."""
+    try:
+        Claim(claim).check()
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
+        raise Invalid(f"a part is missing or malformed ({type(error).__name__}: {error})") from None
+
+
+def claims(certificate: Any) -> Iterator[dict[str, Any]]:
+    if not isinstance(certificate, dict) or certificate.get("format") != FORMAT:
+        raise Unreadable("not a Featherline certificate")
+    if certificate.get("version") != VERSION:
+        raise Unreadable(f"format version {certificate.get('version')!r} is not {VERSION}: upgrade")
+    require(isinstance(certificate.get("claims"), list) and certificate["claims"], "there is no claim")
+    return iter(certificate["claims"])
+
+
+def check(certificate: Any) -> None:
+    for claim in claims(certificate):
+        check_claim(claim)
+
+
+def load(path: str) -> Any:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(table := dict(pairs)) != len(pairs):  # a reader could see one value and the checker another
+            raise ValueError("a key is repeated")
+        return table
+
+    try:
+        with open(path, "rb") as stream:
+            data = stream.read(MAX_BYTES + 1)
+        if len(data) > MAX_BYTES:
+            raise Unreadable(f"larger than the limit of {MAX_BYTES // 2**20} MiB")
+        return json.loads(data, object_pairs_hook=without_repeats)
+    except OSError as error:
+        raise Unreadable(f"cannot read: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise Unreadable(f"not complete JSON; the file may be truncated or damaged ({error})") from None
+
+
+def main(arguments: list[str]) -> int:
+    if len(arguments) != 1:
+        print("usage: python checker.py CERTIFICATE", file=sys.stderr)
+        return 2
+    try:
+        check(load(arguments[0]))
+    except Unreadable as error:
+        print(f"{arguments[0]}: {error}", file=sys.stderr)
+        return 2
+    except Invalid as error:
+        print(f"invalid: {error}")
+        return 1
+    print("valid")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
