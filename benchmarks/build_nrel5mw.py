@@ -1,0 +1,65 @@
+"""Rebuild the built-in turbine from the NREL 5-MW deck of the `rosco` package."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from polymodels.files import read_toml, write_atomically
+from polymodels.turbine.deck import physical_tables, read_deck
+from polymodels.turbine.parameters import DATA, Turbine, parse_turbine
+
+HEADER = """\
+# NREL 5-MW, land-based. Written by benchmarks/build_nrel5mw.py; docs/turbine.md explains the keys.
+# Derived from the OpenFAST deck and controller settings of NREL's ROSCO 2.10.6 (Apache-2.0).
+# The limits are illustrative, not a manufacturer's.
+
+"""
+GEAR_RATIO = 97
+SETTINGS: dict[str, Any] = {
+    "format": "featherline-turbine",
+    "version": 1,
+    "name": "NREL 5-MW",
+    "limits": {"rotor_speed": 2.025, "tower": 1.2, "flap": 11.57, "lead_lag": 4.8, "torsion": 0.012},
+    "pitch": {"rate_deg_per_s": 8.0, "feather_deg": 90.0},
+    # From the deck's DISCON.IN, with its peak-shaving schedule thinned out.
+    "control": {
+        "rated_speed": 122.90967 / GEAR_RATIO,
+        "min_speed": 34.64286 / GEAR_RATIO,
+        "rated_torque": 43093.5 * GEAR_RATIO,
+        "tip_speed_ratio": 7.5,
+        "min_pitch_wind": [9.95, 10.53, 11.4, 14.12, 20.47],
+        "min_pitch_deg": [0.0, 1.56, 3.0, 6.65, 13.99],
+    },
+    "wind": read_toml(DATA / "nrel5mw_operation.toml")["wind"],
+}
+
+
+def rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: rounded(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [rounded(item) for item in value]
+    return float(f"{value:.5g}") if isinstance(value, float) else value
+
+
+def write(turbine: Turbine, folder: Path) -> None:
+    content = rounded(turbine.model_dump(mode="json", exclude={"wind", "operation"}))
+    coefficients = json.dumps(content.pop("coefficients"), separators=(",", ":")).replace("],", "],\n")
+    write_atomically(folder / "nrel5mw_aero.json", coefficients + "\n")
+    write_atomically(folder / "nrel5mw.toml", HEADER + tomli_w.dumps(content))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("deck", type=Path, help="NREL-5MW.fst")
+    parser.add_argument("--output", type=Path, default=DATA)
+    arguments = parser.parse_args()
+    tables = physical_tables(read_deck(arguments.deck), SETTINGS["control"]["rated_speed"])
+    write(parse_turbine(SETTINGS | tables, str(arguments.deck)), arguments.output)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,242 @@
+"""The table model: x' = A(pitch) x + G loads(speed, wind - tower_rate, pitch) + generator_gain * torque.
+
+Between nodes the model is *defined* by linear interpolation, so a polynomial fit can bound its error exactly.
+"""
+
+from collections.abc import Mapping
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.interpolate import CubicSpline
+
+from polymodels.errors import InputError
+from polymodels.turbine.parameters import COEFFICIENTS, PITCH_RANGE_DEG, BladeMode, Turbine
+
+Array = NDArray[np.float64]
+
+STATES = (
+    "speed",
+    "tower",
+    "tower_rate",
+    "flap_mode",
+    "flap_mode_rate",
+    "torsion",
+    "torsion_rate",
+    "edge_mode",
+    "edge_mode_rate",
+)
+LOADS = ("torque", "tower_load", "flap_load", "edge_load")
+OUTPUTS = ("rotor_speed", "tower", "flap", "lead_lag", "torsion")
+MEASURED = (
+    "rotor_speed",
+    "generator_speed",
+    "torsion",
+    "tower",
+    "tower_rate",
+    "flap",
+    "flap_rate",
+    "lead_lag",
+    "lead_lag_rate",
+)
+SPEED, TOWER, TOWER_RATE, FLAP, FLAP_RATE, TORSION, TORSION_RATE, EDGE, EDGE_RATE = range(len(STATES))
+STEADY_WIND_RANGE = (3.0, 34.0)
+GRAVITY = 9.80665
+
+# Positions and rates of the two blocks of A.
+_FORE_AFT, _FORE_AFT_RATES = slice(TOWER, FLAP + 1, 2), slice(TOWER_RATE, FLAP_RATE + 1, 2)
+_IN_PLANE, _IN_PLANE_RATES = slice(TORSION, EDGE + 1, 2), slice(TORSION_RATE, EDGE_RATE + 1, 2)
+
+
+class TableModel:
+    """A turbine's shutdown dynamics on uniform grids of speed, effective wind and pitch."""
+
+    def __init__(self, turbine: Turbine) -> None:
+        self.turbine = turbine
+        self.speed_grid: Array = turbine.control.rated_speed * np.arange(-22, 129) / 64
+        self.wind_grid: Array = np.arange(-24, 93) / 2
+        self.pitch_grid: Array = np.radians(np.arange(PITCH_RANGE_DEG[0], PITCH_RANGE_DEG[1] + 1.0))
+
+        rotor, drivetrain = turbine.rotor, turbine.drivetrain
+        self._generator_inertia = drivetrain.generator_inertia * drivetrain.gear_ratio**2
+        self.inertia = rotor.inertia + self._generator_inertia
+        angle = self.pitch_grid + np.radians(rotor.twist_deg)
+        self._cos, self._sin = np.cos(angle), np.sin(angle)
+        self._reference = np.radians(rotor.reference_pitch_deg + rotor.twist_deg)
+        # The hub turns faster than `speed` by this, times (torsion_rate, edge_mode_rate).
+        edge_moment = turbine.edge_mode.rotation_moment * np.cos(self._reference)
+        self._hub_shares = np.array([self._generator_inertia, edge_moment]) / self.inertia
+
+        size = len(STATES)
+        self.linear: Array = np.zeros((len(self.pitch_grid), size, size))
+        self.linear[:, range(1, size, 2), range(2, size, 2)] = 1
+        self.gain: Array = np.zeros((size, len(LOADS)))
+        self.generator_gain: Array = np.zeros(size)
+        self.gain[SPEED, 0], self.generator_gain[SPEED] = 1 / self.inertia, -1 / self.inertia
+        inverse_mass = self._add_tower_and_flap()
+        self._add_torsion_and_edge()
+        self.loads: Array = self._load_tables(inverse_mass)
+        self.outputs, self.from_measured = self._observation_tables()
+
+    def loads_at(self, speed: ArrayLike, wind: ArrayLike, pitch: ArrayLike) -> Array:
+        """LOADS on the last axis, at the effective wind `wind`. Arguments are clamped to the grids."""
+        (i, u), (j, v), (k, w) = map(
+            _locate, (self.speed_grid, self.wind_grid, self.pitch_grid), (speed, wind, pitch)
+        )
+        total = np.zeros((*np.broadcast_shapes(u.shape, v.shape, w.shape), len(LOADS)))
+        for a, b, c in product((0, 1), repeat=3):
+            weight = (u if a else 1 - u) * (v if b else 1 - v) * (w if c else 1 - w)
+            total += weight[..., None] * self.loads[i + a, j + b, k + c]
+        return total
+
+    def derivative(
+        self, x: ArrayLike, pitch: ArrayLike, wind: ArrayLike, generator_torque: ArrayLike = 0
+    ) -> Array:
+        """x' in the free wind `wind`; the generator torque is on the low-speed side."""
+        x = np.asarray(x, float)
+        loads = self.loads_at(x[..., SPEED], np.asarray(wind) - x[..., TOWER_RATE], pitch)
+        braking = np.asarray(generator_torque)[..., None] * self.generator_gain
+        return self._apply(self.linear, pitch, x) + loads @ self.gain.T + braking
+
+    def output(self, x: ArrayLike, pitch: ArrayLike) -> Array:
+        """OUTPUTS on the last axis."""
+        return self._apply(self.outputs, pitch, x)
+
+    def state_from(self, measured: Mapping[str, ArrayLike]) -> Array:
+        """STATES on the last axis, from the MEASURED signals and "pitch"."""
+        signals = np.stack(np.broadcast_arrays(*(measured[name] for name in MEASURED)), axis=-1)
+        return self._apply(self.from_measured, measured["pitch"], signals)
+
+    def steady_state(self, wind: float) -> tuple[Array, float, float]:
+        """State, pitch and generator torque of normal operation in a constant wind."""
+        low, high = STEADY_WIND_RANGE
+        if not low <= wind <= high:
+            raise InputError(f"wind {wind:g} m/s: normal operation is modelled from {low:g} to {high:g} m/s")
+        control = self.turbine.control
+        optimal = control.tip_speed_ratio * wind / self.turbine.rotor.radius
+        speed = min(max(optimal, control.min_speed), control.rated_speed)
+        pitch = float(np.radians(np.interp(wind, control.min_pitch_wind, control.min_pitch_deg)))
+        pitches = np.r_[pitch, self.pitch_grid[self.pitch_grid > pitch]]
+        excess = self.loads_at(speed, wind, pitches)[:, 0] - control.rated_torque
+        if excess[-1] > 0:
+            raise InputError(f"{self.turbine.name}: no pitch holds control.rated_torque at {wind:g} m/s")
+        if excess.max() > 0:
+            # The last crossing is the feathering side; an earlier one would be stall regulation.
+            k = np.flatnonzero(excess > 0)[-1]
+            pitch = float(np.interp(0, excess[[k + 1, k]], pitches[[k + 1, k]]))
+        loads = self.loads_at(speed, wind, pitch)
+        forcing = self.gain @ loads + self.generator_gain * loads[0]
+        stiffness = self._at_pitch(self.linear, pitch)[2::2, 1::2]
+        x = np.zeros(len(STATES))
+        x[SPEED], x[1::2] = speed, np.linalg.solve(stiffness, -forcing[2::2])
+        return x, pitch, float(loads[0])
+
+    def _at_pitch(self, table: Array, pitch: ArrayLike) -> Array:
+        k, share = _locate(self.pitch_grid, pitch)
+        return table[k] + share[..., None, None] * (table[k + 1] - table[k])
+
+    def _apply(self, table: Array, pitch: ArrayLike, vectors: ArrayLike) -> Array:
+        return np.einsum("...ij,...j->...i", self._at_pitch(table, pitch), np.asarray(vectors, float))
+
+    def _rated_stiffness(self, mode: BladeMode, in_plane_share: float) -> float:
+        return float(_spinning_stiffness(mode, self.turbine.control.rated_speed, in_plane_share))
+
+    def _add_tower_and_flap(self) -> Array:
+        """Fill in this block, and return its inverse mass matrix at each pitch."""
+        tower, flap, air = self.turbine.tower, self.turbine.flap_mode, self.turbine.flap_damping
+        mass, damping = np.zeros((2, len(self.pitch_grid), 2, 2))
+        mass[:, 0, 0], mass[:, 1, 1] = tower.mass, flap.mass
+        mass[:, 0, 1] = mass[:, 1, 0] = flap.translation_mass * self._cos
+        pitch_deg = np.degrees(self.pitch_grid)
+        damping[:, 0, 0] = tower.damping
+        damping[:, 0, 1] = np.interp(pitch_deg, air.pitch_deg, air.on_tower) * self._cos
+        damping[:, 1, 1] = np.interp(pitch_deg, air.pitch_deg, air.on_flap) + flap.damping
+        inverse = np.linalg.inv(mass)
+        stiffness = np.diag([tower.stiffness, self._rated_stiffness(flap, 0)])
+        self.linear[:, _FORE_AFT_RATES, _FORE_AFT] = -inverse @ stiffness
+        self.linear[:, _FORE_AFT_RATES, _FORE_AFT_RATES] = -inverse @ damping
+        self.gain[TOWER_RATE, 1] = self.gain[FLAP_RATE, 2] = 1
+        # The tables hold the inertial load of a free rotor; the generator takes its share back.
+        braking = flap.rotation_moment * np.sin(self._reference) / self.inertia
+        reference = np.radians(self.turbine.rotor.reference_pitch_deg)
+        self.generator_gain[_FORE_AFT_RATES] = self._at_pitch(inverse, reference) @ [0, braking]
+        return inverse
+
+    def _add_torsion_and_edge(self) -> None:
+        drivetrain, edge, shares = self.turbine.drivetrain, self.turbine.edge_mode, self._hub_shares
+        mass = np.diag([self._generator_inertia, edge.mass]) - self.inertia * np.outer(shares, shares)
+        inverse = np.linalg.inv(mass)
+        stiffness = [drivetrain.stiffness, self._rated_stiffness(edge, np.cos(self._reference) ** 2)]
+        self.linear[:, _IN_PLANE_RATES, _IN_PLANE] = -inverse * stiffness
+        self.linear[:, _IN_PLANE_RATES, _IN_PLANE_RATES] = -inverse * [drivetrain.damping, edge.damping]
+        self.gain[_IN_PLANE_RATES, 0] = inverse @ shares
+        self.gain[_IN_PLANE_RATES, 3] = inverse[:, 1]
+        self.generator_gain[_IN_PLANE_RATES] = inverse @ ([1, 0] - shares)
+
+    def _aerodynamic_loads(self) -> list[Array]:
+        """Each of COEFFICIENTS as a load, over (speed, wind, pitch)."""
+        tables, air, radius = self.turbine.coefficients, self.turbine.aerodynamics, self.turbine.rotor.radius
+        tip_speed, wind = radius * self.speed_grid[:, None], self.wind_grid
+        inflow_deg = np.degrees(np.arctan2(wind, tip_speed))
+        force = tables.unit * air.air_density / 2 * np.pi * radius**2 * (wind**2 + tip_speed**2)
+        factors = (air.thrust_factor, air.torque_factor * radius, air.flap_factor, air.edge_factor)
+        loads = []
+        for name, factor in zip(COEFFICIENTS, factors, strict=True):
+            over_pitch = CubicSpline(tables.pitch_deg, np.array(getattr(tables, name), float), axis=1)
+            columns = factor * over_pitch(np.degrees(self.pitch_grid) + air.pitch_offset_deg)
+            load = CubicSpline(tables.inflow_deg, columns)(inflow_deg)
+            load *= force[..., None]
+            loads.append(load)
+        return loads
+
+    def _load_tables(self, inverse_mass: Array) -> Array:
+        rotor, tower = self.turbine.rotor, self.turbine.tower
+        flap_mode, edge_mode = self.turbine.flap_mode, self.turbine.edge_mode
+        thrust, torque, flap, edge = self._aerodynamic_loads()
+        speed, wind = self.speed_grid[:, None, None], self.wind_grid[:, None]
+
+        def body_force(mode: BladeMode) -> Array:
+            """Downwind: centrifugal force on a coned blade, and weight on a tilted rotor."""
+            centrifugal = mode.rotation_moment * np.sin(np.radians(rotor.cone_deg)) * speed**2
+            return -centrifugal - mode.translation_mass * GRAVITY * np.sin(np.radians(rotor.tilt_deg))
+
+        thrust *= tower.thrust_lever
+        thrust += tower.weight_load + tower.wind_load * wind * np.abs(wind)
+        flap += body_force(flap_mode) * self._cos
+        flap -= torque * (flap_mode.rotation_moment * self._sin / self.inertia)
+        # A holds the stiffness at rated speed; scaling the load gives the static deflection at any other.
+        flap *= self._rated_stiffness(flap_mode, 0) / _spinning_stiffness(flap_mode, speed, self._sin**2)
+        edge += body_force(edge_mode) * self._sin
+        # G holds the edge mode's inertial load at the reference pitch; this is the remainder.
+        edge += torque * (edge_mode.rotation_moment * self._cos / self.inertia - self._hub_shares[1])
+        accelerations = [inverse_mass[:, row, 0] * thrust + inverse_mass[:, row, 1] * flap for row in (0, 1)]
+        return np.stack([torque, *accelerations, edge], axis=-1)
+
+    def _observation_tables(self) -> tuple[Array, Array]:
+        rows = {name: np.zeros((len(self.pitch_grid), len(STATES))) for name in MEASURED}
+        for name in ("torsion", "tower", "tower_rate"):
+            rows[name][:, STATES.index(name)] = 1
+        for suffix, flap, edge in (("", FLAP, EDGE), ("_rate", FLAP_RATE, EDGE_RATE)):
+            rows["flap" + suffix][:, [flap, edge]] = np.c_[self._cos, self._sin]
+            rows["lead_lag" + suffix][:, [flap, edge]] = np.c_[-self._sin, self._cos]
+        rows["rotor_speed"][:, SPEED] = 1
+        rows["rotor_speed"][:, _IN_PLANE_RATES] = self._hub_shares
+        torsion_rate = np.eye(len(STATES))[TORSION_RATE]
+        rows["generator_speed"] = self.turbine.drivetrain.gear_ratio * (rows["rotor_speed"] - torsion_rate)
+        from_measured = np.linalg.inv(np.stack([rows[name] for name in MEASURED], axis=1))
+        from_measured[np.abs(from_measured) < 1e-13] = 0  # round-off would hide the sparsity
+        return np.stack([rows[name] for name in OUTPUTS], axis=1), from_measured
+
+
+def _spinning_stiffness(mode: BladeMode, speed: ArrayLike, in_plane_share: ArrayLike) -> Array:
+    """Tension stiffens a spinning blade; the part of the motion in the rotor plane takes some back."""
+    spin = np.maximum(mode.centrifugal_stiffness - mode.mass * np.asarray(in_plane_share), 0)
+    return mode.stiffness + spin * np.square(speed)
+
+
+def _locate(grid: Array, values: ArrayLike) -> tuple[NDArray[np.intp], Array]:
+    """The cell of each value in a uniform grid, and the position in it. NaN gives a NaN position."""
+    last = len(grid) - 1
+    position = np.clip((np.asarray(values, float) - grid[0]) * (last / (grid[-1] - grid[0])), 0, last)
+    cell = np.minimum(np.nan_to_num(position).astype(np.intp), last - 1)
+    return cell, np.asarray(position - cell)

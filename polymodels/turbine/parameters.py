@@ -1,0 +1,271 @@
+"""The turbine file: parameters, limits and assumptions. SI units, except keys that end in `_deg`."""
+
+import json
+import math
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import tomli_w
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from polymodels.errors import InputError
+from polymodels.files import read_toml
+from polymodels.turbine.operation import Operation
+from polymodels.turbine.wind import WindSettings
+
+BUILT_IN = "nrel5mw"
+DATA = Path(__file__).parent / "data"
+COEFFICIENTS = ("thrust", "torque", "flap", "edge")
+PITCH_RANGE_DEG = (-6, 90)
+MAX_NODES = 1000
+MAX_REPORTED_ERRORS = 5
+
+
+def _increasing(values: tuple[float, ...]) -> tuple[float, ...]:
+    if any(b <= a for a, b in pairwise(values)):
+        raise ValueError("values must increase")
+    return values
+
+
+Number = Annotated[float, Field(strict=True, ge=-1e15, le=1e15)]
+Positive = Annotated[float, Field(strict=True, gt=0, le=1e15)]
+NonNegative = Annotated[float, Field(strict=True, ge=0, le=1e15)]
+Pitch = Annotated[float, Field(strict=True, ge=PITCH_RANGE_DEG[0], le=PITCH_RANGE_DEG[1])]
+Axis = Annotated[tuple[Number, ...], Field(min_length=1, max_length=MAX_NODES), AfterValidator(_increasing)]
+Table = tuple[tuple[Annotated[int, Field(ge=-(10**15), le=10**15)] | Number, ...], ...]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def _require_same_length(self, axis: str, *names: str) -> None:
+        for name in names:
+            if len(getattr(self, name)) != len(getattr(self, axis)):
+                raise ValueError(f"{name} needs one entry for each of {axis}")
+
+
+class Limits(Section):
+    """Bounds on the magnitude of each output."""
+
+    rotor_speed: Positive
+    tower: Positive
+    flap: Positive
+    lead_lag: Positive
+    torsion: Positive
+
+
+class PitchRamp(Section):
+    rate_deg_per_s: float = Field(strict=True, ge=0.1, le=90)
+    feather_deg: float = Field(strict=True, gt=0, le=PITCH_RANGE_DEG[1])
+
+    @property
+    def rate(self) -> float:
+        return math.radians(self.rate_deg_per_s)
+
+    @property
+    def feather(self) -> float:
+        return math.radians(self.feather_deg)
+
+
+class Proof(Section):
+    design_radius: Positive = 9.0
+    sector_deg: float = Field(default=4.0, strict=True, ge=0.5, le=90)
+
+
+class Control(Section):
+    """Normal operation, on the low-speed side. The least pitch is scheduled on wind (peak shaving)."""
+
+    rated_speed: float = Field(strict=True, ge=0.1, le=50)
+    min_speed: Positive
+    rated_torque: Positive
+    tip_speed_ratio: Positive
+    min_pitch_wind: Axis
+    min_pitch_deg: tuple[Pitch, ...]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self._require_same_length("min_pitch_wind", "min_pitch_deg")
+        if self.min_speed > self.rated_speed:
+            raise ValueError("min_speed exceeds rated_speed")
+        return self
+
+
+class Rotor(Section):
+    radius: Positive
+    inertia: Positive
+    cone_deg: Number
+    tilt_deg: Number
+    twist_deg: Number
+    reference_pitch_deg: Pitch
+
+
+class Drivetrain(Section):
+    gear_ratio: Positive
+    generator_inertia: Positive
+    stiffness: Positive
+    damping: NonNegative
+
+
+class Tower(Section):
+    mass: Positive
+    stiffness: Positive
+    damping: NonNegative
+    thrust_lever: Positive
+    weight_load: Number
+    wind_load: Number
+
+
+class BladeMode(Section):
+    """One collective mode: sums over all blades, per unit of tip deflection."""
+
+    mass: Positive
+    stiffness: Positive
+    damping: NonNegative
+    centrifugal_stiffness: NonNegative
+    translation_mass: NonNegative
+    rotation_moment: NonNegative
+
+
+class FlapDamping(Section):
+    """Aerodynamic force per unit of flap rate, along a typical shutdown."""
+
+    pitch_deg: Axis
+    on_flap: tuple[NonNegative, ...]
+    on_tower: tuple[Number, ...]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self._require_same_length("pitch_deg", "on_flap", "on_tower")
+        return self
+
+
+class Aerodynamics(Section):
+    """Corrections applied to the coefficient tables."""
+
+    air_density: Positive
+    pitch_offset_deg: float = Field(default=0.0, strict=True, ge=-5, le=5)
+    thrust_factor: Positive = 1.0
+    torque_factor: Positive = 1.0
+    flap_factor: Positive = 1.0
+    edge_factor: Positive = 1.0
+
+
+class Coefficients(Section):
+    """Load coefficients in multiples of `unit`: a row per inflow angle, a column per pitch."""
+
+    unit: Positive
+    inflow_deg: Axis
+    pitch_deg: Axis
+    thrust: Table
+    torque: Table
+    flap: Table
+    edge: Table
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name, (low, high) in (("inflow_deg", (-180, 180)), ("pitch_deg", PITCH_RANGE_DEG)):
+            axis = getattr(self, name)
+            if axis[0] > low or axis[-1] < high:
+                raise ValueError(f"{name} must reach from {low} to {high}")
+        self._require_same_length("inflow_deg", *COEFFICIENTS)
+        for name in COEFFICIENTS:
+            for number, row in enumerate(getattr(self, name), 1):
+                if len(row) != len(self.pitch_deg):
+                    raise ValueError(f"row {number} of {name} needs one entry for each of pitch_deg")
+        return self
+
+
+class Turbine(Section):
+    format: Literal["featherline-turbine"]
+    version: Literal[1]
+    name: str = Field(min_length=1, max_length=200)
+    limits: Limits
+    pitch: PitchRamp
+    proof: Proof = Proof()
+    control: Control
+    rotor: Rotor
+    drivetrain: Drivetrain
+    tower: Tower
+    flap_mode: BladeMode
+    edge_mode: BladeMode
+    flap_damping: FlapDamping
+    aerodynamics: Aerodynamics
+    wind: WindSettings
+    operation: Operation | None = None
+    coefficients: Coefficients = Field(repr=False)
+
+    @model_validator(mode="after")
+    def _masses_are_positive_definite(self) -> Self:
+        if self.flap_mode.translation_mass**2 >= self.flap_mode.mass * self.tower.mass:
+            raise ValueError("flap_mode.translation_mass squared must be below flap_mode.mass * tower.mass")
+        if self.edge_mode.rotation_moment**2 >= self.edge_mode.mass * self.rotor.inertia:
+            raise ValueError("edge_mode.rotation_moment squared must be below edge_mode.mass * rotor.inertia")
+        return self
+
+
+def load_turbine(path: str | Path | None = None) -> Turbine:
+    """Read a turbine file, or the built-in NREL 5-MW."""
+    if path is None:
+        return parse_turbine(_built_in(), BUILT_IN)
+    content = read_toml(path)
+    if "extends" in content:
+        base = content.pop("extends")
+        if base != BUILT_IN:
+            raise InputError(f'{path}: extends: the only built-in turbine is "{BUILT_IN}"')
+        content = _merged(_built_in(), content)
+    return parse_turbine(content, str(path))
+
+
+def parse_turbine(content: dict[str, Any], source: str) -> Turbine:
+    """Validate a turbine's tables; `source` names them in error messages."""
+    try:
+        return Turbine.model_validate(content)
+    except ValidationError as error:
+        causes = {"extra_forbidden": "unknown key", "missing": "missing"}
+        faults = [
+            ".".join(map(str, fault["loc"]))
+            + (": " if fault["loc"] else "")
+            + causes.get(fault["type"], fault["msg"].removeprefix("Value error, "))
+            for fault in error.errors()[:MAX_REPORTED_ERRORS]
+        ]
+        more = error.error_count() - len(faults)
+        raise InputError(f"{source}: {'; '.join(faults)}" + (f"; and {more} more" if more else "")) from None
+
+
+def override(turbine: Turbine, changes: dict[str, Any]) -> Turbine:
+    """The turbine with some keys replaced, as in `{"limits": {"tower": 1.0}}`, validated afresh."""
+    return parse_turbine(_merged(turbine.model_dump(), changes), turbine.name)
+
+
+def dump_turbine(turbine: Turbine) -> str:
+    """The text of a self-contained turbine file."""
+    content = turbine.model_dump(mode="json", exclude_none=True)
+    coefficients = content.pop("coefficients")
+    return f"{tomli_w.dumps(content)}\n{dump_coefficients(coefficients)}"
+
+
+def dump_coefficients(coefficients: dict[str, Any]) -> str:
+    """The `[coefficients]` table with a row on each line; tomli_w would give a line to each number."""
+    lines = ["[coefficients]"]
+    for key, value in coefficients.items():
+        if key in COEFFICIENTS:
+            lines += [f"{key} = [", *(json.dumps(row, separators=(",", ":")) + "," for row in value), "]"]
+        else:
+            lines.append(f"{key} = {json.dumps(value)}")
+    return "\n".join(lines) + "\n"
+
+
+def _built_in() -> dict[str, Any]:
+    content = read_toml(DATA / f"{BUILT_IN}.toml")
+    content["coefficients"] = json.loads((DATA / f"{BUILT_IN}_aero.json").read_text(encoding="utf-8"))
+    return content | read_toml(DATA / f"{BUILT_IN}_operation.toml")
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Tables merge key by key; anything else, lists included, is replaced whole."""
+    merged = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = _merged(base[key], value) if both_tables else value
+    return merged
