@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from polymodels.turbine.parameters import Turbine
 
 SPEEDS = tuple(float(speed) for speed in range(4, 33, 2))
-POOLED_SHARE = 0.996
-LEAST_SHARE = 0.993
+POOLED_SHARE = 0.985
+LEAST_SHARE = 0.994
 _TREND_QUANTILE = 0.98  # Higher ones rest on a single gust per band.
 _TREND_WINDOWS = 1000
-_BUMP_WIDTH = 2.0  # m/s
+_BUMP_WIDTH = 3.0  # m/s
 _POWERS = np.array([2 if name.endswith("energy") else 1 for name in BOUNDS])
 
 
