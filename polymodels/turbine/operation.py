@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from polymodels.turbine.parameters import Turbine
 
 OUTPUTS = ("rotor_speed", "tower", "flap", "lead_lag", "torsion")
-WELL_SAMPLED_SECONDS = 100.0
 LEAST_CORRELATION_EIGENVALUE = 0.01
 LEAST_DEVIATIONS = {
     "speed": 0.01,
@@ -96,7 +95,7 @@ class Normal:
 
 def normal_operation(turbine: Turbine, model: TableModel, center: float) -> Normal:
     """Normal operation in the band centred on this wind speed."""
-    bands = [band for band in turbine.operation.bands if band.mean]
+    bands = [band for band in _operation(turbine).bands if band.mean]
     if not bands:
         raise InputError("the turbine's [operation] table has no band with a mean and covariance")
     centers = [band.center for band in bands]
@@ -109,8 +108,12 @@ def normal_operation(turbine: Turbine, model: TableModel, center: float) -> Norm
     return Normal(mean, _conditioned(covariance))
 
 
+def _operation(turbine: Turbine) -> Operation:
+    return turbine.operation or Operation()
+
+
 def _steady_point(model: TableModel, wind: float) -> np.ndarray:
-    state, pitch = model.steady_state(wind)
+    state, pitch, _ = model.steady_state(wind)
     return np.append(state, pitch)
 
 
@@ -127,16 +130,17 @@ def _conditioned(covariance: np.ndarray) -> np.ndarray:
 
 def recorded_share(turbine: Turbine, center: float) -> float | None:
     """The stored `window_share` of this band; None unless it was measured for these very settings."""
-    if turbine.operation.wind_fingerprint != wind_fingerprint(turbine):
+    operation = _operation(turbine)
+    if operation.wind_fingerprint != wind_fingerprint(turbine):
         return None
-    return next((b.wind_share for b in turbine.operation.bands if b.center == center and b.windows), None)
+    return next((b.wind_share for b in operation.bands if b.center == center and b.windows), None)
 
 
 def broken_limits(turbine: Turbine, model: TableModel, center: float) -> list[tuple[str, float, float]]:
     """The limits that normal operation in this band already breaks: name, value seen and limit."""
     mean = normal_operation(turbine, model, center).mean
-    seen = [np.asarray(model.outputs(mean[:-1], mean[-1]))]
-    nearest = min(turbine.operation.bands, key=lambda band: abs(band.center - center))
+    seen = [model.output(mean[:-1], mean[-1])]
+    nearest = min(_operation(turbine).bands, key=lambda band: abs(band.center - center))
     if abs(nearest.center - center) <= turbine.wind.half_width:
         seen += [np.array(nearest.lowest), np.array(nearest.highest)]
     broken = []
