@@ -1,0 +1,264 @@
+"""Parses text to exact polynomials and regions. Nothing is ever evaluated as code."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from decimal import Decimal
+from typing import NamedTuple
+
+from polymodels.errors import InputError
+from polymodels.polynomial import ONE, Monomial, Polynomial, Rational, monomial_product, rational
+from polymodels.system import Region
+
+MAX_LENGTH = 2_000_000
+MAX_NESTING = 50
+MAX_DEGREE = 40
+MAX_TERMS = 20_000
+MAX_EXPONENT = 1000
+MAX_DIGITS = 1000  # half of what the checker reads, which leaves room for the proof
+MAX_PRODUCTS = 300_000  # of one term by another, beyond two for each character
+_MAX_BITS = math.ceil(MAX_DIGITS * math.log2(10))
+TOO_MANY_DIGITS = f"a number needs more than the limit of {MAX_DIGITS} digits"
+
+NAME = re.compile(r"[^\W\d]\w*")
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"|(?P<name>{NAME.pattern})|(?P<symbol>\*\*|[<>=!]=|\S)"
+)
+_SPELLINGS = {
+    "**": "^",
+    "<": "<=",
+    ">": ">=",
+    "=": "==",
+    "\N{MINUS SIGN}": "-",
+    "\N{MULTIPLICATION SIGN}": "*",
+    "\N{MIDDLE DOT}": "*",
+    "\N{LESS-THAN OR EQUAL TO}": "<=",
+    "\N{GREATER-THAN OR EQUAL TO}": ">=",
+}
+_RELATIONS = ("<=", ">=", "==")
+_ONE_EACH = "give each relation as its own entry of the list"
+_HINTS = {
+    ",": f"decimals take a point, as in 0.5; {_ONE_EACH}",
+    "!=": "only <=, >=, <, > and == are relations",
+    ")": "it has no matching '('",
+    **dict.fromkeys(("and", "&"), _ONE_EACH),
+    **dict.fromkeys(("or", "|"), "a union is written as several pieces"),
+    **dict.fromkeys(_RELATIONS, "a relation cannot stand here"),
+}
+
+Names = Mapping[str, Polynomial]  # what each name stands for
+
+
+def variables(names: Iterable[str]) -> dict[str, Polynomial]:
+    """Names that stand for themselves."""
+    return {name: Polynomial.variable(name) for name in names}
+
+
+def parse_polynomial(text: str, names: Names) -> Polynomial:
+    """The exact polynomial that the text spells. An InputError gives the column at fault."""
+    parser = _Parser(text, names)
+    value = parser.sum()
+    parser.expect("end")
+    return value
+
+
+def parse_region(text: str, names: Names) -> Region:
+    """A relation, or a chain such as `0 <= x <= 1`. Strict relations are read as closed."""
+    return _Parser(text, names).region()
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or else a few of them."""
+    options = list(known)
+    folded = {option.casefold(): option for option in options}
+    if close := difflib.get_close_matches(word[:100].casefold(), folded, n=1):
+        return f"; did you mean {folded[close[0]]!r}?"
+    return f"; known here: {', '.join(options[:20])}{', ...' * (len(options) > 20)}" if options else ""
+
+
+def exact_number(value: object) -> Rational:
+    """The exact value of a finite number, if it is within the limit on digits."""
+    if isinstance(value, Decimal):
+        _, digits, exponent = value.as_tuple()
+        if len(digits) > MAX_DIGITS or abs(int(exponent)) > MAX_DIGITS:
+            raise InputError(TOO_MANY_DIGITS)
+    exact = rational(value)
+    if exact.height_bits() > _MAX_BITS:
+        raise InputError(TOO_MANY_DIGITS)
+    return exact
+
+
+class _Token(NamedTuple):
+    kind: str  # "number", "name", "end", or the symbol in its plain spelling
+    text: str
+    column: int
+
+    def fault(self, cause: str) -> InputError:
+        return InputError(f"column {self.column}: {cause}")
+
+
+def _tokens(text: str) -> Iterator[_Token]:
+    for match in _TOKEN.finditer(text):
+        kind = _SPELLINGS.get(match[0], match[0]) if match.lastgroup == "symbol" else str(match.lastgroup)
+        yield _Token(kind, match[0], match.start() + 1)
+    yield _Token("end", "", len(text) + 1)
+
+
+def _accumulate(terms: dict[Monomial, Rational], monomial: Monomial, value: Rational, at: _Token) -> None:
+    total = terms[monomial] = terms[monomial] + value if monomial in terms else value
+    if total.height_bits() > _MAX_BITS:
+        raise at.fault(TOO_MANY_DIGITS)
+    if len(terms) > MAX_TERMS:
+        raise at.fault(f"expands to more than the limit of {MAX_TERMS} terms")
+
+
+def _bits(polynomial: Polynomial) -> int:
+    return max((c.height_bits() for c in polynomial.terms.values()), default=0)
+
+
+class _Parser:
+    """Recursive descent, with Python's precedence: -x^2 is -(x^2), and 2^3^2 is 2^9."""
+
+    def __init__(self, text: str, names: Names) -> None:
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"longer than the limit of {MAX_LENGTH} characters")
+        self.names, self.tokens = names, _tokens(text)
+        self.next = next(self.tokens)
+        self.depth, self.products_left = 0, MAX_PRODUCTS + 2 * len(text)
+
+    def take(self) -> _Token:
+        taken, self.next = self.next, next(self.tokens, self.next)
+        return taken
+
+    def expect(self, kind: str) -> None:
+        token = self.take()
+        if token.kind == kind:
+            return
+        if token.kind == "end":
+            raise token.fault("a '(' is never closed")
+        hint = _HINTS.get(token.kind) or _HINTS.get(token.text)
+        if not hint and token.kind in ("number", "name", "("):
+            hint = "an operator is missing; write a product with *, as in 2*x"
+        raise token.fault(f"unexpected {token.text[:40]!r}" + (f": {hint}" if hint else ""))
+
+    def region(self) -> Region:
+        left, region, seen = self.sum(), [], set()
+        while self.next.kind in _RELATIONS:
+            relation = self.take()
+            seen.add(relation.kind)
+            if {"<=", ">="} <= seen:
+                raise relation.fault(f"a chain must run one way; {_ONE_EACH}")
+            right, terms = self.sum(), dict(left.terms)
+            for monomial, coefficient in right.terms.items():
+                _accumulate(terms, monomial, -coefficient, relation)
+            excess, left = Polynomial(terms), right
+            region += {">=": [excess], "<=": [-excess], "==": [excess, -excess]}[relation.kind]
+        self.expect("end")
+        if not region:
+            raise self.next.fault("a relation is missing: use <=, >= or ==")
+        return tuple(region)
+
+    def sum(self) -> Polynomial:
+        terms: dict[Monomial, Rational] = {}
+        while True:
+            start = self.next  # a + or - is left for `factor`, as the sign of the next term
+            for monomial, coefficient in self.product().terms.items():
+                _accumulate(terms, monomial, coefficient, start)
+            if self.next.kind not in ("+", "-"):
+                return Polynomial(terms)
+
+    def product(self) -> Polynomial:
+        value = self.factor()
+        while self.next.kind in ("*", "/"):
+            operator, right = self.take(), self.factor()
+            value = self.times(value, right if operator.kind == "*" else _inverse(right, operator), operator)
+        return value
+
+    def factor(self) -> Polynomial:
+        if self.depth > MAX_NESTING:
+            raise self.next.fault(f"nested deeper than the limit of {MAX_NESTING}")
+        self.depth += 1
+        negative = False
+        while self.next.kind in ("+", "-"):
+            negative ^= self.take().kind == "-"
+        value = self.atom()
+        if self.next.kind == "^":
+            operator = self.take()
+            value = self.power(value, self.factor(), operator)
+        self.depth -= 1
+        return -value if negative else value
+
+    def atom(self) -> Polynomial:
+        token = self.take()
+        if token.kind == "number":
+            try:
+                return Polynomial({ONE: exact_number(Decimal(token.text))})
+            except (InputError, ArithmeticError):
+                raise token.fault(TOO_MANY_DIGITS) from None
+        if token.kind == "name":
+            return self.named(token)
+        if token.kind != "(":
+            found = repr(token.text) if token.text else "the end"
+            raise token.fault(f"expected a number, a name or '(', and found {found}")
+        value = self.sum()
+        self.expect(")")
+        return value
+
+    def named(self, token: _Token) -> Polynomial:
+        if token.text in self.names:
+            value = self.names[token.text]
+            self.spend(_bits(value) // 256, token)
+            return value
+        if self.next.kind == "(":
+            raise token.fault(f"{token.text[:40]}(...) is not a polynomial: there are no functions")
+        raise token.fault(f"unknown name {token.text[:40]!r}{suggestion(token.text, self.names)}")
+
+    def spend(self, products: int, at: _Token) -> None:
+        self.products_left -= products
+        if self.products_left < 0:
+            raise at.fault(f"expanding this takes more than the limit of {MAX_PRODUCTS} products of terms")
+
+    def times(self, left: Polynomial, right: Polynomial, at: _Token) -> Polynomial:
+        _check_degree(left.degree + right.degree, at)
+        self.spend(len(left.terms) * len(right.terms) * (1 + (_bits(left) + _bits(right)) // 256), at)
+        terms: dict[Monomial, Rational] = {}
+        for m, a in left.terms.items():
+            for n, b in right.terms.items():
+                _accumulate(terms, monomial_product(m, n), a * b, at)
+        return Polynomial(terms)
+
+    def power(self, base: Polynomial, exponent: Polynomial, at: _Token) -> Polynomial:
+        if exponent.degree or exponent.constant.q != 1:
+            raise at.fault("not a polynomial: a power must be a constant whole number")
+        count = int(exponent.constant.p)
+        if abs(count) > MAX_EXPONENT:
+            raise at.fault(f"a power is above the limit of {MAX_EXPONENT}")
+        if count < 0:
+            base, count = _inverse(base, at), -count
+        _check_degree(base.degree * count, at)
+        value = Polynomial.of(1)
+        if len(base.terms) == 1 and count:
+            ((monomial, coefficient),) = base.terms.items()
+            if (coefficient.height_bits() - 1) * count > _MAX_BITS:
+                raise at.fault(TOO_MANY_DIGITS)
+            return Polynomial({tuple((x, p * count) for x, p in monomial): coefficient**count})
+        for _ in range(count if base else min(count, 1)):
+            value = self.times(value, base, at)
+        return value
+
+
+def _inverse(divisor: Polynomial, at: _Token) -> Polynomial:
+    if divisor.degree:
+        raise at.fault(f"not a polynomial: it divides by an expression in {min(divisor.variables)}")
+    if not divisor:
+        raise at.fault("division by zero")
+    return Polynomial.of(1 / divisor.constant)
+
+
+def _check_degree(degree: int, at: _Token) -> None:
+    if degree > MAX_DEGREE:
+        raise at.fault(f"degree {degree} is above the limit of {MAX_DEGREE}")

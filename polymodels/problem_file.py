@@ -1,0 +1,238 @@
+"""Reads a problem file. The format is described in docs/problem-file.md."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from polymodels.expressions import NAME, TOO_MANY_DIGITS
+from polymodels.files import MAX_TOML_BYTES, read_text, read_toml
+from polymodels.polynomial import Polynomial
+from polymodels.problem import MAIN, VERSION, Problem
+from polymodels.problem_entry import Entry
+from polymodels.problem_envelope import read_envelope
+from polymodels.system import EnergyBound, Interval, Location, Region, System, Transition, bounds_as_faces
+
+MAX_VARIABLES = 5000  # the checker's limit
+MAX_LOCATIONS = 1000
+
+_LOCATION_KEYS = ("states", "dynamics", "domain", "assume", "end")
+_KEYS = (
+    *("version", "name", "source", "leaving_domain", "constants", "parameters", "disturbances", "energy"),
+    *_LOCATION_KEYS,
+    *("initial", "unsafe", "locations", "transitions", "subsystems", "envelope"),
+)
+
+
+def read_problem(path: str | Path) -> Problem:
+    """The problem in a TOML file, with every number exact."""
+    data = read_toml(path, parse_float=_decimal)
+    return _read(Entry(data, str(path), read_text(path, MAX_TOML_BYTES)))
+
+
+def problem_from_dict(data: Mapping[str, Any], origin: str = "<problem>") -> Problem:
+    """The problem in a parsed file. `origin` opens each message, and paths are relative to its folder."""
+    return _read(Entry(data, str(origin)))
+
+
+def is_turbine_file(path: str | Path) -> bool:
+    """Whether the file describes a turbine. One that is not TOML raises InputError."""
+    return _describes_turbine(read_toml(path))
+
+
+def _describes_turbine(data: Mapping[str, Any]) -> bool:
+    return "extends" in data or data.get("format") == "featherline-turbine"
+
+
+def _decimal(text: str) -> Decimal:
+    try:
+        return Decimal(text)
+    except ArithmeticError:
+        raise ValueError(f"{text[:40]}: {TOO_MANY_DIGITS}") from None
+
+
+def _read(root: Entry) -> Problem:
+    _check_kind(root)
+    reader = _SystemReader(root)
+    system = reader.system()
+    subsystems = {name: e.choices(reader.box, "state") for name, e in root["subsystems"].table().items()}
+    envelope = tuple(read_envelope(entry, system, reader.names) for entry in root["envelope"].several())
+    return Problem(system, subsystems, envelope, root.origin, root["source"].text(""))
+
+
+def _check_kind(root: Entry) -> None:
+    given = root.table()
+    if _describes_turbine(root.value or {}):
+        raise root.fault("this is a turbine file, not a problem file: give it to `featherline envelope`")
+    if "states" not in given and (stray := given.keys() & {"limits", "wind", "rotor", "tower", "pitch"}):
+        raise given[min(stray)].fault(
+            'not a key of a problem file; a turbine file needs format = "featherline-turbine" or extends'
+        )
+    version = root["version"]
+    if version.given and type(version.value) is not int:
+        raise version.expected(f"the whole number {VERSION}")
+    if version.given and version.value != VERSION:
+        raise version.fault(f"this release reads only version {VERSION}")
+    root.table(_KEYS)
+
+
+class _SystemReader:
+    def __init__(self, root: Entry) -> None:
+        self.root = root
+        self.names: dict[str, Polynomial] = {}
+        self.kinds: dict[str, str] = {}
+        for name, entry in root["constants"].table().items():
+            self.declare(name, entry, "constant", Polynomial.of(entry.number(self.names)))
+        self.box = self.ranges(root["states"], "state")
+        if not self.box:
+            raise root["states"].fault("missing: list each state with its range, as in x = [-1, 1]")
+        self.parameters = self.ranges(root["parameters"], "parameter")
+        self.disturbances = self.ranges(root["disturbances"], "disturbance")
+        for name, entry in root["energy"].table().items():
+            if not isinstance(entry.value, Mapping) and name not in self.disturbances:
+                self.declare(name, entry, "disturbance", Polynomial.variable(name))
+                self.disturbances[name] = (None, None)
+        if len(self.box) + len(self.parameters) + len(self.disturbances) > MAX_VARIABLES:
+            raise root.fault(f"more than the limit of {MAX_VARIABLES} states, parameters and disturbances")
+        self.range_faces = bounds_as_faces(self.parameters | self.disturbances)
+
+    def declare(self, name: str, entry: Entry, kind: str, meaning: Polynomial) -> None:
+        if not NAME.fullmatch(name):
+            raise entry.fault("a name is made of letters, digits and _, and does not start with a digit")
+        if name in self.kinds:
+            raise entry.fault(f"{name!r} is already a {self.kinds[name]}, so it cannot be a {kind}")
+        self.names[name], self.kinds[name] = meaning, kind
+
+    def ranges(self, table: Entry, kind: str) -> dict[str, Interval]:
+        box = {}
+        for name, entry in table.table().items():
+            if name in ("domain", "assume", "leaving_domain") and not _is_range(entry.value):
+                raise entry.fault("a key of the whole problem must stand above the first [table]")
+            box[name] = entry.interval(self.names)
+            self.declare(name, entry, kind, Polynomial.variable(name))
+        return box
+
+    def system(self) -> System:
+        root = self.root
+        leaving = root["leaving_domain"]
+        allowed = leaving.given and leaving.choice(("unsafe", "allowed"), "value") == "allowed"
+        locations = self.locations()
+        initial, unsafe = self.pieces("initial", locations), self.pieces("unsafe", locations)
+        if not any(unsafe.values()) and (allowed or not any(each.domain for each in locations.values())):
+            raise root["unsafe"].fault(
+                'nothing to prove: add an [[unsafe]] table, or bound a state with leaving_domain = "unsafe"'
+            )
+        return System(
+            tuple(self.box),
+            tuple(replace(each, initial=initial[at], unsafe=unsafe[at]) for at, each in locations.items()),
+            tuple(self.transition(entry, locations) for entry in root["transitions"].several()),
+            self.parameters,
+            self.disturbances,
+            {name: self.energy(name, entry) for name, entry in root["energy"].table().items()},
+            "allowed" if allowed else "unsafe",
+            root["name"].text(""),
+        )
+
+    def energy(self, name: str, entry: Entry) -> EnergyBound:
+        if isinstance(entry.value, Mapping):
+            entry.table(("signal", "bound"))
+            signal, entry = entry["signal"].polynomial(self.names), entry["bound"]
+        else:
+            signal = self.names[name]
+        if (bound := entry.number(self.names)) < 0:
+            raise entry.fault("an energy bound cannot be negative")
+        return EnergyBound(signal, bound)
+
+    def undisturbed(self, entry: Entry, polynomials: Region) -> Region:
+        if used := {x for g in polynomials for x in g.variables if x in self.disturbances}:
+            raise entry.fault(
+                f"the disturbance {min(used)!r} may appear only in dynamics, assume and energy signals"
+            )
+        return polynomials
+
+    def region(self, entry: Entry) -> Region:
+        if not entry.given:
+            raise entry.expected('a list of relations, such as ["x <= 1"]')
+        return tuple(g for each in entry.several() for g in self.undisturbed(each, each.relation(self.names)))
+
+    def dynamics(self, table: Entry) -> dict[str, Polynomial]:
+        return {x: entry.polynomial(self.names) for x, entry in table.table(self.box, "state").items()}
+
+    def constraints(
+        self, table: Entry, key: str, inherited: Mapping[str, Polynomial], taken: Collection[str]
+    ) -> dict[str, Polynomial]:
+        """The inherited constraints and those under the key, a list of relations or a table of them."""
+        found, entry = dict(inherited), table[key]
+        named = isinstance(entry.value, Mapping)
+        for each in entry.table().values() if named else entry.several():
+            region = each.relation(self.names)
+            for index, g in enumerate(region if key == "assume" else self.undisturbed(each, region), 1):
+                name = f"{key}.{len(found) + 1}"
+                if named:
+                    name = str(each.keys[-1]) + (f".{index}" if len(region) > 1 else "")
+                if name in found or name in taken:
+                    raise each.fault(f"the name {name!r} is already that of another constraint or range")
+                found[name] = g
+        return found
+
+    def locations(self) -> dict[str, Location]:
+        root = self.root
+        tables = root["locations"].table()
+        if len(tables) > MAX_LOCATIONS:
+            raise root["locations"].fault(f"more than the limit of {MAX_LOCATIONS} locations")
+        common = Location(
+            "",
+            self.dynamics(root["dynamics"]),
+            self.constraints(root, "domain", {}, bounds_as_faces(self.box)),
+            self.constraints(root, "assume", {}, self.range_faces),
+        )
+        tables = tables or {MAIN: replace(root, value={})}
+        return {name: self.location(name, table, common) for name, table in tables.items()}
+
+    def location(self, name: str, table: Entry, common: Location) -> Location:
+        table.table(_LOCATION_KEYS)
+        dynamics = {**common.dynamics, **self.dynamics(table["dynamics"])}
+        if missing := [x for x in self.box if x not in dynamics]:
+            raise table["dynamics"].fault(f"missing: the rate of {', '.join(missing[:10])}; 0 keeps it fixed")
+        own = {x: entry.interval(self.names) for x, entry in table["states"].table(self.box, "state").items()}
+        faces = bounds_as_faces(self.box | own)
+        if clash := faces.keys() & common.domain.keys():
+            raise table["states"].fault(f"the name {min(clash)!r} is already that of a face under domain")
+        domain = faces | self.constraints(table, "domain", common.domain, faces)
+        assume = self.constraints(table, "assume", common.assume, self.range_faces)
+        ends = (each["end"].choices(domain, "face", may_be_empty=True) for each in (self.root, table))
+        end = tuple(dict.fromkeys(face for listed in ends for face in listed))
+        return Location(name, {x: dynamics[x] for x in self.box}, domain, assume, end=end)
+
+    def pieces(self, key: str, locations: Collection[str]) -> dict[str, dict[str, Region]]:
+        """The pieces of the initial or the unsafe set, by location and name."""
+        found: dict[str, dict[str, Region]] = {at: {} for at in locations}
+        entries = self.root[key].several()
+        for index, entry in enumerate(entries, 1):
+            entry.table(("where", "name", "location"))
+            name = entry["name"].text(key if len(entries) == 1 else f"{key}.{index}")
+            region, listed = self.region(entry["where"]), entry["location"]
+            for at in listed.choices(locations, "location") if listed.given else locations:
+                if name in found[at]:
+                    raise entry["name"].fault(f"another {key} piece is already named {name!r}")
+                found[at][name] = region
+        return found
+
+    def transition(self, entry: Entry, locations: Collection[str]) -> Transition:
+        entry.table(("from", "to", "guard", "reset"))
+        source, target = (entry[side].choice(locations, "location") for side in ("from", "to"))
+        reset = {
+            state: self.undisturbed(image, (image.polynomial(self.names),))[0]
+            for state, image in entry["reset"].table(self.box, "state").items()
+        }
+        return Transition(source, target, self.region(entry["guard"]), reset)
+
+
+def _is_range(value: object) -> bool:
+    """Whether the value is a list, and not one of relations."""
+    return isinstance(value, list | tuple) and not any(
+        isinstance(v, str) and set(v) & set("<=>") for v in value
+    )
