@@ -1,14 +1,18 @@
-"""Rebuild the built-in turbine from the NREL 5-MW deck of the `rosco` package."""
+"""Rebuild the built-in turbine from the NREL 5-MW deck of the `rosco` package, and report its accuracy."""
 
 import argparse
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from polymodels.files import read_toml, write_atomically
+from polymodels.logs import Log, read_log
+from polymodels.turbine.calibrate import calibrate, extreme_errors
 from polymodels.turbine.deck import physical_tables, read_deck
+from polymodels.turbine.model import OUTPUTS, TableModel
 from polymodels.turbine.parameters import DATA, Turbine, parse_turbine
 
 HEADER = """\
@@ -17,6 +21,7 @@ HEADER = """\
 # The limits are illustrative, not a manufacturer's.
 
 """
+DEFAULT_TRIGGER = 120.0
 GEAR_RATIO = 97
 SETTINGS: dict[str, Any] = {
     "format": "featherline-turbine",
@@ -52,13 +57,44 @@ def write(turbine: Turbine, folder: Path) -> None:
     write_atomically(folder / "nrel5mw.toml", HEADER + tomli_w.dumps(content))
 
 
+def read_shutdowns(folder: Path) -> tuple[list[Log], list[float]]:
+    """The folder's `shutdown_*.csv`; a name that ends in `_tT` was triggered at T seconds."""
+    paths = sorted(folder.glob("shutdown_*.csv"))
+    endings = [re.search(r"_t([\d.]+)$", path.stem) for path in paths]
+    return [read_log(path) for path in paths], [float(end[1]) if end else DEFAULT_TRIGGER for end in endings]
+
+
+def report(title: str, turbines: list[Turbine], logs: list[Log], triggers: list[float]) -> None:
+    print(
+        f"\n{title}: error of minimum / maximum, % of the largest magnitude\n| run | {' | '.join(OUTPUTS)} |"
+    )
+    for turbine, log, at in zip(turbines, logs, triggers, strict=True):
+        errors = 100 * extreme_errors(TableModel(turbine), log, at)
+        print(f"| {log.path.stem} |", *(f"{low:+.1f} / {high:+.1f} |" for low, high in errors.T), flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("deck", type=Path, help="NREL-5MW.fst")
+    parser.add_argument("logs", type=Path, help="folder of OpenFAST runs named shutdown_*.csv")
     parser.add_argument("--output", type=Path, default=DATA)
+    parser.add_argument(
+        "--leave-one-out", action="store_true", help="also test each run on a fit to the others"
+    )
     arguments = parser.parse_args()
     tables = physical_tables(read_deck(arguments.deck), SETTINGS["control"]["rated_speed"])
-    write(parse_turbine(SETTINGS | tables, str(arguments.deck)), arguments.output)
+    derived = parse_turbine(SETTINGS | tables, str(arguments.deck))
+    logs, triggers = read_shutdowns(arguments.logs)
+    calibrated = calibrate(derived, logs, triggers)
+    write(calibrated, arguments.output)
+    report("From the deck alone", [derived] * len(logs), logs, triggers)
+    report("Calibrated", [calibrated] * len(logs), logs, triggers)
+    if arguments.leave_one_out:
+        fits = [
+            calibrate(derived, logs[:i] + logs[i + 1 :], triggers[:i] + triggers[i + 1 :])
+            for i in range(len(logs))
+        ]
+        report("Left out of the fit", fits, logs, triggers)
 
 
 if __name__ == "__main__":
