@@ -1,0 +1,265 @@
+"""Worst-case shutdowns on the table model. What the search finds is real; it proves nothing about the rest.
+
+The starts of radius r are the states and pitches within Mahalanobis distance r of normal operation, with
+pitch at least `lowest_pitch`. The wind is any that meets the band's assumptions.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from operator import attrgetter
+
+import numpy as np
+from scipy.optimize import brentq
+
+from polymodels.turbine.admissible import random_pull, strongest_wind
+from polymodels.turbine.ascent import Ascent, Attempt, Weights, lowest_pitch
+from polymodels.turbine.model import OUTPUTS, STATES, Array, TableModel
+from polymodels.turbine.operation import Normal
+from polymodels.turbine.parameters import Turbine
+from polymodels.turbine.simulate import Shutdowns, shutdown, steps_to_feather
+from polymodels.turbine.wind import WindBand
+
+__all__ = ["Violation", "boundary_trials", "lowest_pitch", "radius_upper", "reach"]
+
+MAX_RADIUS = 30.0
+_FIRST_RADIUS = 10.0
+_RADIUS_TOLERANCE = 2e-3
+_START_PITCHES = 7
+_DURATIONS = 24
+_SCREEN, _REFINE, _POLISH = 1, 3, 20  # Iterations of a climb.
+_BATCH = 1000
+_value = attrgetter("value")
+
+
+@dataclass(frozen=True, eq=False)
+class Violation:
+    """An admissible shutdown that breaks `limit`, reaching `peak`. The winds are linear between samples."""
+
+    radius: float
+    limit: str
+    x0: Array
+    pitch0: float
+    dt: float
+    wind: Array
+    filtered: Array
+    peak: float
+
+
+@dataclass(frozen=True)
+class _Side:
+    """One side of one limit."""
+
+    output: int
+    sign: int
+    limit: float
+    weights: Weights
+
+
+def radius_upper(turbine: Turbine, model: TableModel, normal: Normal, band: WindBand) -> Violation | None:
+    """The violation of least radius that is found, up to `MAX_RADIUS` and within the tables."""
+    ascent = Ascent(turbine, model, normal, band)
+    best: Violation | None = None
+    for survey_radius in (_FIRST_RADIUS, MAX_RADIUS):
+        # The second survey looks for other kinds of worst case at the radius that the first one reached.
+        survey_radius = best.radius if best else survey_radius
+        for side, attempt in _survey(ascent, _sides(turbine, model), survey_radius):
+            ceiling = best.radius - _RADIUS_TOLERANCE if best else MAX_RADIUS
+            if ceiling > 0:
+                best = _least_violation(ascent, model, side, attempt, ceiling) or best
+    return best
+
+
+def reach(
+    turbine: Turbine,
+    model: TableModel,
+    normal: Normal,
+    band: WindBand,
+    radius: float,
+    pitches: Sequence[float] | Array,
+) -> tuple[Array, Array]:
+    """The least and greatest value found for each state at each pitch; NaN below the lowest start."""
+    ascent = Ascent(turbine, model, normal, band)
+    extremes = np.full((2, len(pitches), len(STATES)), np.nan)
+    low, high = ascent.pitch_range(radius)
+    for row, pitch in enumerate(pitches):
+        if min(pitch + 1e-12, high) < low:
+            continue
+        for end, sign in enumerate((-1, 1)):
+            for state, weights in enumerate(sign * np.eye(len(STATES))):
+                extremes[end, row, state] = sign * _furthest(ascent, weights, radius, max(float(pitch), low))
+    return extremes[0], extremes[1]
+
+
+def boundary_trials(
+    turbine: Turbine, model: TableModel, normal: Normal, band: WindBand, radius: float, count: int, seed: int
+) -> Array:
+    """Each output's extreme as a share of its limit, for shutdowns from the ellipsoid's boundary.
+
+    The first are the worst cases of the search, about a third are variations on those, and the rest are
+    random. A run that leaves the tables shows nothing, so its shares are infinite.
+    """
+    ascent, rng = Ascent(turbine, model, normal, band), np.random.default_rng(seed)
+    worst = [attempt for _, attempt in _survey(ascent, _sides(turbine, model), radius)]
+    if not worst:
+        raise ValueError(f"no start of radius {radius:g} has an allowed pitch")
+    samples = steps_to_feather(model, ascent.pitch_range(radius)[0], ascent.dt) + 1
+    limits = [getattr(turbine.limits, name) for name in OUTPUTS]
+    shares = np.empty((count, len(OUTPUTS)))
+    for first in range(0, count, _BATCH):
+        trials = [
+            worst[n] if n < len(worst) else _random_attempt(ascent, model, rng, radius, worst)
+            for n in range(first, min(first + _BATCH, count))
+        ]
+        x0 = [ascent.start(radius, trial.pitch0, _unit(trial.direction)) for trial in trials]
+        wind = [ascent.center + ascent.whole_wind(trial, samples)[1] for trial in trials]
+        runs = shutdown(model, x0, [trial.pitch0 for trial in trials], wind, ascent.dt)
+        shares[first : first + _BATCH] = _magnitudes(runs) / limits
+    return shares
+
+
+def _magnitudes(runs: Shutdowns) -> Array:
+    magnitudes = np.maximum(runs.maximum, -runs.minimum)
+    magnitudes[:, OUTPUTS.index("rotor_speed")] = runs.maximum[:, OUTPUTS.index("rotor_speed")]
+    magnitudes[runs.left_tables] = np.inf
+    return magnitudes
+
+
+def _unit(direction: Array) -> Array:
+    length = np.linalg.norm(direction)
+    return direction / length if length else np.eye(len(direction))[0]
+
+
+def _sides(turbine: Turbine, model: TableModel) -> list[_Side]:
+    def weights(output: int, sign: int) -> Weights:
+        table, grid = sign * model.outputs[:, output], model.pitch_grid
+
+        def at(pitch: float) -> Array:
+            position = (pitch - grid[0]) / (grid[1] - grid[0])
+            cell = min(int(position), len(grid) - 2)
+            return table[cell] + (position - cell) * (table[cell + 1] - table[cell])
+
+        return at
+
+    return [
+        _Side(output, sign, getattr(turbine.limits, name), weights(output, sign))
+        for output, name in enumerate(OUTPUTS)
+        for sign in ((1,) if name == "rotor_speed" else (1, -1))
+    ]
+
+
+def _start_pitches(low: float, high: float) -> Array:
+    return np.unique(np.linspace(low, high, _START_PITCHES))
+
+
+def _polished(ascent: Ascent, weights: Weights, radius: float, attempt: Attempt) -> Attempt:
+    """Loads are not monotone in the wind, so a calm and a gusty beginning can end on different summits."""
+    climbs = (
+        ascent.climb(weights, radius, attempt.pitch0, attempt.duration, _POLISH, lean)
+        for lean in (-1.0, 0.0, 1.0)
+    )
+    return max(climbs, key=_value)
+
+
+def _furthest(ascent: Ascent, weights: Array, radius: float, pitch: float) -> float:
+    """The greatest weighted sum of the states that is found as the pitch passes `pitch`."""
+    low, high = ascent.pitch_range(radius)
+    high = min(high, pitch)
+
+    def climb(pitch0: float, iterations: int) -> Attempt:
+        return ascent.climb(
+            lambda _: weights, radius, pitch0, (pitch - pitch0) / ascent.rate, iterations, 0.0
+        )
+
+    best = max((climb(pitch0, _SCREEN) for pitch0 in _start_pitches(low, high)), key=_value)
+    step = (high - low) / (_START_PITCHES - 1)
+    for _ in range(2):
+        step /= 2
+        nearby = [pitch0 for pitch0 in (best.pitch0 - step, best.pitch0 + step) if low < pitch0 < high]
+        best = max([best, *(climb(pitch0, _SCREEN) for pitch0 in nearby)], key=_value)
+    return _polished(ascent, lambda _: weights, radius, best).value
+
+
+def _survey(ascent: Ascent, sides: list[_Side], radius: float) -> list[tuple[_Side, Attempt]]:
+    """The worst attempt on each side of each limit, over start pitch and time; nearest to its limit first."""
+    low, high = ascent.pitch_range(radius)
+    if low > high:
+        return []
+    # The drivetrain peaks just after the trigger, so early times are tried more densely.
+    fractions = np.linspace(0, 1, _DURATIONS) ** 2
+    found = []
+    for side in sides:
+        screened = (
+            ascent.climb(side.weights, radius, pitch0, duration, _SCREEN, 0.0)
+            for pitch0 in _start_pitches(low, high)
+            for duration in fractions * (ascent.feather - pitch0) / ascent.rate
+        )
+        leaders = sorted(screened, key=_value)[-3:]
+        found.append((side, max((_refined(ascent, side, radius, a) for a in leaders), key=_value)))
+    return sorted(found, key=lambda pair: -pair[1].value / pair[0].limit)
+
+
+def _refined(ascent: Ascent, side: _Side, radius: float, attempt: Attempt) -> Attempt:
+    """Pattern search over the start pitch and the time of the peak."""
+    low, high = ascent.pitch_range(radius)
+
+    def climb(pitch0: float, duration: float) -> Attempt:
+        pitch0 = min(max(pitch0, low), high)
+        duration = min(max(duration, 0.0), (ascent.feather - pitch0) / ascent.rate)
+        return ascent.climb(side.weights, radius, pitch0, duration, _REFINE, 0.0)
+
+    best = climb(attempt.pitch0, attempt.duration)
+    pitch_step, time_step = (high - low) / _START_PITCHES, 0.25
+    while time_step > 0.01:
+        moves = ((pitch_step, 0), (-pitch_step, 0), (0, time_step), (0, -time_step))
+        leader = max((climb(best.pitch0 + p, best.duration + t) for p, t in moves), key=_value)
+        if not leader.value > best.value + 1e-3 * abs(best.value):
+            pitch_step, time_step = pitch_step / 2, time_step / 2
+        best = max(best, leader, key=_value)
+    return _polished(ascent, side.weights, radius, best)
+
+
+def _least_violation(
+    ascent: Ascent, model: TableModel, side: _Side, attempt: Attempt, ceiling: float
+) -> Violation | None:
+    """Shrink the radius until this kind of attempt only just breaks its limit in the simulator."""
+    violations = []
+
+    def excess(radius: float) -> float:
+        low, high = ascent.pitch_range(radius)
+        if low > high:
+            return -1.0
+        best = _refined(ascent, side, radius, attempt)
+        x0 = ascent.start(radius, best.pitch0, best.direction)
+        samples = steps_to_feather(model, best.pitch0, ascent.dt) + 1
+        filtered, wind = ascent.center + ascent.whole_wind(best, samples)
+        run = shutdown(model, x0, best.pitch0, wind, ascent.dt)
+        peak = float((run.maximum if side.sign > 0 else run.minimum)[0, side.output])
+        if side.sign * peak > side.limit and not run.left_tables[0]:
+            name = OUTPUTS[side.output]
+            violations.append(Violation(radius, name, x0, best.pitch0, ascent.dt, wind, filtered, peak))
+        return side.sign * peak / side.limit - 1
+
+    if excess(ceiling) > 0 and excess(0.0) <= 0:
+        brentq(excess, 0.0, ceiling, xtol=_RADIUS_TOLERANCE, disp=False)
+    return min(violations, key=attrgetter("radius"), default=None)
+
+
+def _random_attempt(
+    ascent: Ascent, model: TableModel, rng: np.random.Generator, radius: float, worst: list[Attempt]
+) -> Attempt:
+    """A start and a wind that spends its budgets: wholly random, or a worst case with noise on it."""
+    low, high = ascent.pitch_range(radius)
+    direction = _unit(rng.normal(size=len(STATES)))
+    pitch0 = rng.uniform(low, high)
+    pull = None
+    if rng.random() < 1 / 3:
+        origin, noise = worst[rng.integers(len(worst))], rng.random() ** 2
+        pitch0 = origin.pitch0 + noise * (pitch0 - origin.pitch0)
+        direction = origin.direction + noise * direction
+        pull = origin.pull + noise * origin.pull.std() * rng.normal(size=len(origin.pull))
+    samples = max(steps_to_feather(model, pitch0, ascent.dt) + 1, 2)
+    if pull is None or not pull.any():
+        pull = random_pull(rng, samples, ascent.dt, ascent.modes[ascent.modes > 0])
+    wind = strongest_wind(pull, ascent.budget, np.zeros(2))
+    return Attempt(math.nan, pitch0, ascent.dt * (len(pull) - 1), direction, wind, pull)
