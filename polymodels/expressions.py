@@ -34,6 +34,7 @@ _SPELLINGS = {
     ">": ">=",
     "=": "==",
     "\N{MINUS SIGN}": "-",
+    "\N{EN DASH}": "-",
     "\N{MULTIPLICATION SIGN}": "*",
     "\N{MIDDLE DOT}": "*",
     "\N{LESS-THAN OR EQUAL TO}": "<=",

@@ -136,6 +136,11 @@ class Entry:
             raise self.fault(f"unknown {noun} {self.value[:60]!r}{suggestion(self.value, known)}")
         return self.text()
 
+    def keyword(self, known: Collection[str], noun: str) -> str:
+        """One of the format's own words, in any letter case."""
+        word = self.text().strip().lower()
+        return word if word in known else self.choice(known, noun)
+
     def choices(self, known: Collection[str], noun: str, may_be_empty: bool = False) -> tuple[str, ...]:
         chosen: dict[str, None] = {}
         for entry in self.several():

@@ -19,7 +19,7 @@ MAX_SHAPE_ROWS = 200
 def read_envelope(entry: Entry, system: System, names: Names) -> EnvelopeSettings:
     given = entry.table(("objective", "center", "shape", "samples", "states", "location"))
     states = given["states"].choices(system.states, "state") if "states" in given else system.states
-    objective = given["objective"].choice(get_args(Objective), "objective") if "objective" in given else None
+    objective = given["objective"].keyword(get_args(Objective), "objective") if "objective" in given else None
     if objective == "coverage" and "samples" not in given:
         raise entry.fault("the objective 'coverage' needs samples")
     if objective == "locked" and not given.keys() & {"shape", "samples"}:

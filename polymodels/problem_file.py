@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from polymodels.errors import InputError
 from polymodels.expressions import NAME, TOO_MANY_DIGITS
-from polymodels.files import MAX_TOML_BYTES, read_text, read_toml
+from polymodels.files import MAX_TOML_BYTES, detect_encoding, read_text, read_toml
 from polymodels.polynomial import Polynomial
 from polymodels.problem import MAIN, VERSION, Problem
 from polymodels.problem_entry import Entry
@@ -29,8 +31,9 @@ _KEYS = (
 
 def read_problem(path: str | Path) -> Problem:
     """The problem in a TOML file, with every number exact."""
-    data = read_toml(path, parse_float=_decimal)
-    return _read(Entry(data, str(path), read_text(path, MAX_TOML_BYTES)))
+    text = read_text(path, MAX_TOML_BYTES)
+    _refuse_code_page(path, text)
+    return _read(Entry(read_toml(path, parse_float=_decimal), str(path), text))
 
 
 def problem_from_dict(data: Mapping[str, Any], origin: str = "<problem>") -> Problem:
@@ -45,6 +48,15 @@ def is_turbine_file(path: str | Path) -> bool:
 
 def _describes_turbine(data: Mapping[str, Any]) -> bool:
     return "extends" in data or data.get("format") == "featherline-turbine"
+
+
+def _refuse_code_page(path: str | Path, text: str) -> None:
+    """A file does not say which code page it is in, so names would be guesses. Comments do no harm."""
+    if text.isascii() or detect_encoding(Path(path).read_bytes()) != "cp1252":
+        return
+    for number, line in enumerate(text.split("\n"), 1):
+        if not re.sub(r"""^\s*#.*|#[^"'#]*$""", "", line).isascii():
+            raise InputError(f"{path}: line {number}: the encoding is ambiguous; save the file as UTF-8")
 
 
 def _decimal(text: str) -> Decimal:
@@ -118,7 +130,7 @@ class _SystemReader:
     def system(self) -> System:
         root = self.root
         leaving = root["leaving_domain"]
-        allowed = leaving.given and leaving.choice(("unsafe", "allowed"), "value") == "allowed"
+        allowed = leaving.given and leaving.keyword(("unsafe", "allowed"), "value") == "allowed"
         locations = self.locations()
         initial, unsafe = self.pieces("initial", locations), self.pieces("unsafe", locations)
         if not any(unsafe.values()) and (allowed or not any(each.domain for each in locations.values())):

@@ -58,6 +58,16 @@ def test_hybrid(read, tmp_path):
     assert (envelope.center, envelope.samples) == ((20, 5), tmp_path / "runs/a.csv")
 
 
+def test_code_pages_pass_only_in_comments(read):
+    assert read(PLAIN.replace("0.8", "0.8 # à 20 °C"), "cp1252").system == read(PLAIN).system
+    with pytest.raises(InputError, match=r"line 1: .*UTF-8"):
+        read(PLAIN.replace("damped", "gedämpfter"), "cp1252")
+
+
+def test_keywords_take_any_case(read):
+    assert read('leaving_domain = "Allowed"\n' + PLAIN).system.scope == "in-domain"
+
+
 def test_constraint_names(read):
     (main,) = read('domain = ["x <= v"]\nassume = { band = "-1 <= d*x <= 1" }\n' + PLAIN).system.locations
     assert main.domain["domain.1"] == v - x
