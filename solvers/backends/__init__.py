@@ -1,0 +1,74 @@
+"""Solvers for cone programs. Whatever goes wrong inside one comes back as a status."""
+
+from __future__ import annotations
+
+import dataclasses
+import importlib
+import time
+
+import numpy as np
+
+from polymodels.errors import InputError
+from solvers.cone import ConeProgram, ConeSolution, Settings, Status
+
+BUILT_IN = ("auto", "structured", "clarabel", "scs")
+STRUCTURED_FROM = 2e7  # the work below which Clarabel is done before the kernels have loaded
+
+
+def require_solver(name: str) -> None:
+    """Refuse a name that is neither built in nor an installed cvxpy solver for semidefinite programs."""
+    if name.lower() not in BUILT_IN:
+        from solvers.backends.cvxpy_bridge import solver_name, usable_solvers
+
+        if solver_name(name) not in usable_solvers():
+            others = ", ".join(f"cvxpy:{each}" for each in usable_solvers())
+            raise InputError(f"solver {name!r} is not available; choose from {', '.join(BUILT_IN)}, {others}")
+
+
+def estimated_bytes(program: ConeProgram, solver: str) -> float:
+    entries = (program.sizes * (program.sizes + 1) / 2).astype(float)
+    rows = np.diff(program.groups).astype(float)
+    if solver == "scs":
+        return float(400 * entries.sum() + 100 * len(program.row))
+    if solver == "structured":
+        return float(24 * (rows**2).sum() + 400 * entries.sum() + 100 * len(program.row))
+    return float(60 * (entries**2).sum() + 16 * (rows**2).sum())  # a dense scaling matrix for each block
+
+
+def solve_cone(program: ConeProgram, settings: Settings) -> ConeSolution:
+    if not len(program.sizes):
+        return ConeSolution(Status.SOLVED)
+    if settings.solver.lower() != "auto":
+        return _run(settings.solver.lower(), program, settings)
+    if float(((program.sizes * (program.sizes + 1) / 2.0) ** 3).sum()) < STRUCTURED_FROM:
+        return _run("clarabel", program, settings)
+    started = time.monotonic()
+    answer = _run("structured", program, settings)
+    if answer.status not in (Status.NUMERICAL_TROUBLE, Status.CRASHED):
+        return answer
+    left = max(settings.time_limit - (time.monotonic() - started), 0.0)
+    second = _run("clarabel", program, dataclasses.replace(settings, time_limit=left))
+    return answer if second.status is Status.TOO_LARGE else second
+
+
+def _run(solver: str, program: ConeProgram, settings: Settings) -> ConeSolution:
+    needed = estimated_bytes(program, solver)
+    if needed > settings.memory_limit:
+        detail = (
+            f"{solver} would need {needed / 2**30:.3g} GiB; the limit is {settings.memory_limit / 2**30:.3g}"
+        )
+        return ConeSolution(Status.TOO_LARGE, detail=detail)
+    if settings.time_limit <= 0:
+        return ConeSolution(Status.OUT_OF_TIME, detail="no time was left")
+    module = {"structured": "structured", "clarabel": "clarabel_solver", "scs": "scs_solver"}.get(solver)
+    try:
+        answer: ConeSolution = importlib.import_module(f"{__name__}.{module or 'cvxpy_bridge'}").solve(
+            program, settings
+        )
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in Clarabel's Rust is not an Exception
+        return ConeSolution(Status.CRASHED, detail=f"{solver}: {type(error).__name__}: {error}")
+    if answer.status.has_point and not all(np.isfinite(each).all() for each in (answer.free, *answer.blocks)):
+        return ConeSolution(Status.NUMERICAL_TROUBLE, detail=f"{solver} returned values that are not finite")
+    return answer

@@ -1,0 +1,57 @@
+"""Any solver that cvxpy knows, named as `MOSEK` or `cvxpy:MOSEK`."""
+
+import warnings
+
+import cvxpy
+import numpy as np
+from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
+from scipy import sparse
+
+from solvers.cone import ConeProgram, ConeSolution, Settings, Status
+
+_STATUS = {
+    cvxpy.OPTIMAL: Status.SOLVED,
+    cvxpy.OPTIMAL_INACCURATE: Status.ALMOST_SOLVED,
+    cvxpy.INFEASIBLE: Status.INFEASIBLE,
+    cvxpy.INFEASIBLE_INACCURATE: Status.INFEASIBLE,
+    cvxpy.UNBOUNDED: Status.UNBOUNDED,
+    cvxpy.UNBOUNDED_INACCURATE: Status.UNBOUNDED,
+}
+
+
+def solver_name(name: str) -> str:
+    return name.upper().removeprefix("CVXPY:")
+
+
+def usable_solvers() -> list[str]:
+    return [
+        name
+        for name in cvxpy.installed_solvers()
+        if name in SOLVER_MAP_CONIC
+        and any("PSD" in c.__name__ for c in SOLVER_MAP_CONIC[name].SUPPORTED_CONSTRAINTS)
+    ]
+
+
+def solve(program: ConeProgram, settings: Settings) -> ConeSolution:
+    blocks = [cvxpy.Variable((n, n), PSD=True) for n in program.sizes.tolist()]
+    starts = np.concatenate([[0], np.cumsum(program.sizes**2)])
+    columns = starts[program.block] + program.i * program.sizes[program.block] + program.j
+    matrix = sparse.csr_array((program.value, (program.row, columns)), shape=(len(program.rhs), starts[-1]))
+    side = matrix @ cvxpy.hstack([cvxpy.vec(block, order="C") for block in blocks])
+    objective = program.trace_cost * cvxpy.sum(cvxpy.hstack([cvxpy.trace(block) for block in blocks]))
+    free = cvxpy.Variable(len(program.cost)) if len(program.cost) else None
+    if free is not None:
+        side, objective = side + program.free @ free, objective + program.cost @ free
+    rows = side == program.rhs
+    problem = cvxpy.Problem(cvxpy.Minimize(objective), [rows])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # inaccuracy is reported by the status
+        problem.solve(solver=solver_name(settings.solver))
+    status = _STATUS.get(problem.status, Status.NUMERICAL_TROUBLE)
+    detail = f"{solver_name(settings.solver)} through cvxpy: {problem.status}"
+    if not status.has_point:
+        return ConeSolution(status, detail=detail)
+    values = np.zeros(0) if free is None else np.asarray(free.value)
+    return ConeSolution(
+        status, values, [np.asarray(b.value) for b in blocks], -np.asarray(rows.dual_value), detail
+    )
