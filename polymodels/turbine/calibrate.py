@@ -71,7 +71,7 @@ def calibrate(
 
 
 def extreme_errors(model: TableModel, log: Log, at: float) -> Array:
-    """Model minus log, as a share of the log's largest magnitude: rows for minimum and maximum, over OUTPUTS."""
+    """Model minus log, over the log's largest magnitude: rows for minimum and maximum, over OUTPUTS."""
     _require_shutdown(model.turbine, log, at)
     _, simulated, logged = histories(model, log, at)
     return _extreme_differences(simulated, logged) / _magnitudes(logged)
@@ -91,10 +91,9 @@ def _require_shutdown(turbine: Turbine, log: Log, at: float) -> None:
     halfway, end = at + travel / turbine.pitch.rate * np.array([0.5, 1.0])
     if not (log.time[0] <= at < end <= log.time[-1]):
         raise InputError(f"{log.path}: does not cover a whole shutdown from {at:g} s")
+    rate = turbine.pitch.rate_deg_per_s
     if abs(np.interp(halfway, log.time, log["pitch"]) - start - travel / 2) > 0.05 * travel:
-        raise InputError(
-            f"{log.path}: pitch does not ramp at {turbine.pitch.rate_deg_per_s:g} deg/s from {at:g} s"
-        )
+        raise InputError(f"{log.path}: pitch does not ramp at {rate:g} deg/s from {at:g} s")
 
 
 def _adjusted(turbine: Turbine, settings: Array) -> Turbine:

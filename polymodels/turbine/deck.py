@@ -13,10 +13,10 @@ from scipy.ndimage import gaussian_filter1d
 
 from polymodels.errors import InputError
 from polymodels.turbine.bem import POLAR_ANGLES, Array, Blade, section_loads
+from polymodels.turbine.model import GRAVITY
 
 Deck = dict[str, Any]
 
-GRAVITY = 9.80665
 STANDARD_AIR_DENSITY = 1.225
 COEFFICIENT_UNIT = 1e-6
 INFLOW_DEG = np.r_[-180:-20:20, -20:-4:4, -4:36:1, 36:60:2, 60:120:4, 120:181:10].astype(float)
@@ -25,6 +25,7 @@ PITCH_DEG = np.arange(-8.0, 93.0, 2.0)
 POLAR_SMOOTHING_DEG = 2.0
 TYPICAL_WIND = 20.0
 REFERENCE_PITCH_DEG = 15.0
+_MODULES = ("CompElast", "CompAero")
 _SPAN = np.linspace(0, 1, 401)
 
 
@@ -41,7 +42,14 @@ def read_deck(path: str | Path) -> Deck:
     """The contents of the deck whose main (.fst) file is `path`, as openfast_io gives them."""
     from openfast_io.FAST_reader import InputReader_OpenFAST
 
-    reader = InputReader_OpenFAST()
+    class Reader(InputReader_OpenFAST):
+        def read_MainInput(self) -> None:
+            # Other modules play no part here, so their files may be absent or in an older format.
+            super().read_MainInput()
+            switches = self.fst_vt["Fst"]
+            switches |= {key: 0 for key in switches if key.startswith("Comp") and key not in _MODULES}
+
+    reader = Reader()
     reader.FAST_directory, reader.FAST_InputFile = str(Path(path).parent), Path(path).name
     try:
         with contextlib.redirect_stdout(io.StringIO()):

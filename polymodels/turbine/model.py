@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import CubicSpline
 
 from polymodels.errors import InputError
+from polymodels.turbine.bem import Array
 from polymodels.turbine.parameters import COEFFICIENTS, PITCH_RANGE_DEG, BladeMode, Turbine
-
-Array = NDArray[np.float64]
 
 STATES = (
     "speed",
@@ -151,7 +150,7 @@ class TableModel:
         damping[:, 0, 0] = tower.damping
         damping[:, 0, 1] = np.interp(pitch_deg, air.pitch_deg, air.on_tower) * self._cos
         damping[:, 1, 1] = np.interp(pitch_deg, air.pitch_deg, air.on_flap) + flap.damping
-        inverse = np.linalg.inv(mass)
+        inverse = np.asarray(np.linalg.inv(mass), np.float64)
         stiffness = np.diag([tower.stiffness, self._rated_stiffness(flap, 0)])
         self.linear[:, _FORE_AFT_RATES, _FORE_AFT] = -inverse @ stiffness
         self.linear[:, _FORE_AFT_RATES, _FORE_AFT_RATES] = -inverse @ damping

@@ -1,0 +1,139 @@
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.interpolate import RegularGridInterpolator
+
+from polymodels.errors import InputError
+from polymodels.logs import read_log
+from polymodels.turbine.calibrate import calibrate, extreme_errors
+from polymodels.turbine.model import MEASURED, OUTPUTS, TableModel
+from polymodels.turbine.parameters import load_turbine, override
+from polymodels.turbine.simulate import shutdown, simulate_like, steps_to_feather
+
+
+@pytest.fixture(scope="module")
+def model():
+    return TableModel(load_turbine())
+
+
+def steady_shutdown(model, wind):
+    x, pitch, _ = model.steady_state(wind)
+    winds = np.full(steps_to_feather(model, pitch) + 1, wind)
+    return shutdown(model, x, pitch, winds, keep_states=True)
+
+
+def write_log(path, model, wind):
+    """The model's own shutdown from time zero, as a log."""
+    run = steady_shutdown(model, wind)
+    states, pitch = run.states[0], run.pitch[0]
+    to_measured = np.linalg.inv(model.from_measured)
+    rows = np.clip(np.rint(np.degrees(pitch - model.pitch_grid[0])).astype(int), 0, len(to_measured) - 1)
+    columns = dict(zip(MEASURED, np.einsum("tij,tj->it", to_measured[rows], states), strict=True))
+    columns |= dict(zip(OUTPUTS, model.output(states, pitch).T, strict=True))
+    columns |= {"time": 0.02 * np.arange(len(pitch)), "pitch": pitch, "wind": np.full(len(pitch), wind)}
+    np.savetxt(
+        path, np.column_stack(list(columns.values())), delimiter=",", header=",".join(columns), comments=""
+    )
+    return read_log(path), run
+
+
+def test_blocks_are_separate_and_stable(model):
+    allowed = np.zeros((9, 9), bool)
+    allowed[1:5, 1:5] = allowed[5:, 5:] = True
+    assert not model.linear[:, ~allowed].any()
+    assert (model.linear[:, 5:, 5:] == model.linear[0, 5:, 5:]).all()
+    assert np.argwhere(model.gain).tolist() == [[0, 0], [2, 1], [4, 2], [6, 0], [6, 3], [8, 0], [8, 3]]
+    assert np.linalg.eigvals(model.linear[:, 1:, 1:]).real.max() < 0
+    assert np.isfinite(model.loads).all()
+
+
+def test_loads_are_trilinear_and_clamped(model):
+    grids = (model.speed_grid, model.wind_grid, model.pitch_grid)
+    points = np.random.default_rng(0).uniform([-1, -20, -0.3], [3, 55, 1.8], (500, 3))
+    clamped = np.clip(points, [grid[0] for grid in grids], [grid[-1] for grid in grids])
+    expected = RegularGridInterpolator(grids, model.loads)(clamped)
+    assert model.loads_at(*points.T) == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize("wind", [3, 8, 11.4, 12, 20, 34])
+def test_steady_state_is_at_rest_and_the_shaft_carries_the_torque(model, wind):
+    x, pitch, torque = model.steady_state(wind)
+    assert model.derivative(x, pitch, wind, torque) == pytest.approx(0, abs=1e-9)
+    assert model.output(x, pitch)[4] * model.turbine.drivetrain.stiffness == pytest.approx(torque)
+    if wind >= 12:
+        assert torque * x[0] * 0.944 == pytest.approx(5e6, rel=1e-3)
+
+
+@pytest.mark.parametrize("wind", [2, 35, float("nan")])
+def test_steady_state_refuses_other_winds(model, wind):
+    with pytest.raises(InputError, match="from 3 to 34"):
+        model.steady_state(wind)
+
+
+def test_measurements_come_back_as_outputs(model):
+    rng = np.random.default_rng(1)
+    measured = {name: rng.normal(size=50) for name in MEASURED} | {"pitch": rng.uniform(0, 1.5, 50)}
+    x = model.state_from(measured)
+    expected = np.array([measured[name] for name in OUTPUTS])
+    assert pytest.approx(expected, abs=1e-3) == model.output(x, measured["pitch"]).T
+    assert x[:, 6] == pytest.approx(measured["rotor_speed"] - measured["generator_speed"] / 97)
+
+
+def test_shutdown_agrees_with_an_adaptive_integrator(model):
+    x0, pitch0, _ = model.steady_state(18)
+    ramp = model.turbine.pitch
+    time = 0.02 * np.arange(steps_to_feather(model, pitch0) + 5)
+    wind = 18 + 3 * np.sin(2 * time)
+    run = shutdown(model, x0, pitch0, wind, keep_states=True)
+    end = (ramp.feather - pitch0) / ramp.rate
+
+    def field(t, x):
+        return model.derivative(x, pitch0 + ramp.rate * t, np.interp(t, time, wind))
+
+    states = solve_ivp(field, (0, end), x0, rtol=1e-6, atol=1e-9, dense_output=True).sol(time.clip(0, end)).T
+    assert (np.abs(run.states[0] - states).max(axis=0) < 5e-3 * np.abs(states).max(axis=0)).all()
+    outputs = model.output(states, run.pitch[0])
+    assert run.minimum[0] == pytest.approx(outputs.min(axis=0), rel=2e-3)
+    assert run.maximum[0] == pytest.approx(outputs.max(axis=0), rel=2e-3)
+
+
+def test_each_run_of_a_batch_has_its_own_end_and_flag(model):
+    x, pitch, _ = model.steady_state(20)
+    winds = np.array([[20.0], [60.0], [20.0]]) * np.ones(600)
+    runs = shutdown(model, x, [pitch, pitch, np.pi / 2], winds)
+    assert runs.left_tables.tolist() == [False, True, False]
+    assert runs.minimum[0] == pytest.approx(steady_shutdown(model, 20).minimum[0])
+    assert runs.minimum[2] == pytest.approx(model.output(x, np.pi / 2))
+    with pytest.raises(ValueError, match="reaching feather takes"):
+        shutdown(model, x, pitch, winds[:, :100])
+
+
+def test_simulate_like_starts_anywhere_in_the_log(model, tmp_path):
+    log, run = write_log(tmp_path / "run.csv", model, 20)
+    assert simulate_like(model.turbine, log, 0)["tower"][0] == pytest.approx(run.minimum[0, 1], rel=0.01)
+    assert simulate_like(model.turbine, log, log.time[-1])["tower"] == pytest.approx((log["tower"][-1],) * 2)
+    for at in (-1, 100, float("nan")):
+        with pytest.raises(InputError, match="outside the log"):
+            simulate_like(model.turbine, log, at)
+
+
+def test_calibration_recovers_a_softer_tower(model, tmp_path):
+    stiffness = 0.9 * model.turbine.tower.stiffness
+    truth = TableModel(override(model.turbine, {"tower": {"stiffness": stiffness}}))
+    log, _ = write_log(tmp_path / "run.csv", truth, 20)
+    fitted = calibrate(model.turbine, [log], [0], evaluations=4)
+    assert fitted.tower.stiffness == pytest.approx(stiffness, rel=0.02)
+    with pytest.raises(InputError, match="does not ramp"):
+        calibrate(override(model.turbine, {"pitch": {"rate_deg_per_s": 12}}), [log], [0])
+
+
+@pytest.mark.parametrize("wind", ["11.4", "15", "20", "25"])
+def test_steady_shutdowns_match_openfast(model, shared, wind):
+    errors = np.abs(extreme_errors(model, read_log(shared / f"openfast/shutdown_steady_{wind}.csv"), 120))
+    assert (errors < [0.03, 0.10, 0.15, 0.20, 0.20]).all()
+
+
+@pytest.mark.parametrize(("wind", "at"), [(16, 70), (20, 70), (24, 95)])
+def test_turbulent_shutdowns_match_openfast(model, shared, wind, at):
+    errors = extreme_errors(model, read_log(shared / f"openfast/shutdown_turb_{wind}_t{at}.csv"), at)
+    assert np.abs(errors[:, 1:3]).max() < 0.20
