@@ -1,0 +1,1 @@
+"""Obligations, barrier programs and the exact proofs that they yield."""

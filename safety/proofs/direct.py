@@ -1,0 +1,122 @@
+"""Obligations with no unknown barrier in them: one fixed polynomial is nonnegative on one set."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from polymodels.polynomial import ONE, Polynomial, rational, rounded
+from safety.proofs.facts import Fact, Proof, region_facts, relevant, write_proof
+from safety.proofs.frames import Frame
+from safety.proofs.obligations import Piece, Setting
+from solvers.bases import Ansatz, TooLarge, unit_variables
+from solvers.compiler import solve
+from solvers.cone import Settings
+from solvers.equalities import Elimination, find_equalities
+from solvers.forms import Form
+from solvers.program import Program
+from solvers.rounding import Decomposition, Squares
+
+LEAST_MARGIN = 1e-9
+
+
+def by_inspection(target: Polynomial, facts: Sequence[Fact], frame: Frame) -> Proof | None:
+    """The target is a multiple of at most one fact, plus something plainly nonnegative on the unit box."""
+    known = [fact.scaled for fact in facts]
+    unit = unit_variables(known)
+    elimination = Elimination(known, [p for p in find_equalities(known) if known[p[0]].degree == 1], None)
+
+    def floor(polynomial: Polynomial) -> object:
+        """A lower bound, or None where a term is neither boxed nor a square."""
+        others = [(m, c) for m, c in polynomial.terms.items() if m and (c < 0 or any(p % 2 for _, p in m))]
+        if any(name not in unit for monomial, _ in others for name, _ in monomial):
+            return None
+        return polynomial.constant - sum(abs(c) for _, c in others)
+
+    def attempt(squares: list[Squares], rest: Polynomial) -> Proof | None:
+        least = floor(elimination.apply(rest))
+        if least is None or least < rational(0):
+            return None
+        return write_proof(Decomposition(squares, elimination.invert(rest), [ONE]), facts, frame)
+
+    reduced = elimination.apply(target)
+    proof = attempt([], target)
+    for index, fact in enumerate(known):
+        if proof is not None:
+            break
+        short = elimination.apply(fact)
+        if reduced.variables:
+            weight = (reduced - reduced.constant).ratio_to(short - short.constant)
+        else:
+            least = floor(-short)
+            weight = -reduced.constant / least if least else None
+        if weight is not None and weight > 0:
+            proof = attempt([Squares((index,), (ONE,), weight, [[1]])], target - fact * weight)
+    return proof
+
+
+def prove(
+    target: Polynomial, facts: Sequence[Fact], frame: Frame, shapes: Sequence[Ansatz], settings: Settings
+) -> Proof | None:
+    """A proof of target >= 0, with the target in the frame: by inspection, or else by the first shape that fits."""
+    proof = by_inspection(target, facts, frame)
+    if proof is not None or not target:
+        return proof
+    size = rounded(float(target.size), 2)
+    for ansatz in shapes:
+        program = Program(trace_cost=1e-8)
+        margin = program.scalar()
+        try:
+            identity = program.require(Form.of(target / size), [f.scaled for f in facts], ansatz, margin)
+        except TooLarge:
+            continue
+        program.require_nonnegative(-margin + rational("0.01"))
+        program.minimise(-margin)
+        solution = solve(program, settings)
+        if solution.status.has_point and solution.number(margin) > LEAST_MARGIN:
+            return write_proof(solution.decomposition(identity), facts, frame, size)
+    return None
+
+
+def dismiss(setting: Setting, piece: Piece, shapes: Sequence[Ansatz], settings: Settings) -> Proof | None:
+    """Settle a piece without a barrier: the jump lands inside, the flow points inward, or the set is empty."""
+    site = setting.sites[piece.location]
+    if piece.kind == "land":
+        assert piece.face is not None
+        target = site.frame.apply(piece.face)
+        return prove(
+            target, relevant(target.variables, piece.facts[:-1], site.inside), site.frame, shapes, settings
+        )
+    if piece.kind == "exit":
+        assert piece.face is not None
+        rate, rest = _split_rate(piece.face, piece.face.rate_along(site.location.dynamics), setting)
+        target = site.frame.apply(rest)
+        proof = prove(
+            target, relevant(target.variables, piece.facts, site.assumed), site.frame, shapes, settings
+        )
+        if proof is not None:
+            return proof | {"inward": rate.to_json()}
+    proof = prove(Polynomial.of(-1), relevant((), piece.facts, site.inside), site.frame, shapes, settings)
+    return proof and proof | {"barrier": None}
+
+
+def _split_rate(face: Polynomial, change: Polynomial, setting: Setting) -> tuple[Polynomial, Polynomial]:
+    """change = rate * face + rest, with as much as possible in a rate that names no disturbance."""
+    if face.degree != 1:
+        return Polynomial(), change
+    rate = Elimination([face], [(0, 0)], None).invert(change)[0, 0]
+    disturbances = setting.system.disturbances
+    rate = Polynomial({m: c for m, c in rate.terms.items() if not any(x in disturbances for x, _ in m)})
+    return rate, change - rate * face
+
+
+def prove_inside(setting: Setting, shapes: Sequence[Ansatz], settings: Settings) -> dict[str, Proof | None]:
+    """Each initial set lies within each face of its domain; None where that could not be shown."""
+    proofs = {}
+    for at, site in setting.sites.items() if setting.system.leaving_domain == "unsafe" else ():
+        for name, region in site.location.initial.items():
+            own = region_facts(region, site.frame)
+            for face, g in site.location.domain.items():
+                target = site.frame.apply(g)
+                facts = relevant(target.variables, own, site.assumed)
+                proofs[f"inside/{at}/{name}/{face}"] = prove(target, facts, site.frame, shapes, settings)
+    return proofs
