@@ -65,9 +65,9 @@ def shrunk_to_budget(wind: Array, budget: Budget) -> Array:
 def strongest_wind(gradient: Array, budget: Budget, prices: Array) -> Array:
     """The admissible wind that about maximises `gradient @ U`; it is admissible however well that went.
 
-    With a price on each energy, U is v plus a multiple of the gradient, clipped to the excursion, and v solves
-    a tridiagonal system. The prices move until both budgets are spent. They are updated in place, to start
-    the next call; pass zeros at first.
+    Given a price on each energy, U is v plus a multiple of the gradient, clipped to the excursion, and v
+    solves a tridiagonal system. The prices move until both budgets are spent. They are updated in place, to
+    start the next call; pass zeros at first.
     """
     n, h = len(gradient), budget.dt
     wind = np.zeros((2, n))

@@ -49,7 +49,7 @@ class WindSettings(BaseModel):
 
     half_width: Positive = 1.25
     estimate_time_constant: Positive = 0.25
-    time_constant: Positive = 12.0
+    time_constant: Positive = 30.0
     speeds: tuple[Positive, ...] = Field(min_length=1, max_length=1000)
     estimate_error: tuple[Positive, ...]
     gust_energy: tuple[Positive, ...]
@@ -145,7 +145,7 @@ def _running_integral(time: np.ndarray, step_means: np.ndarray) -> np.ndarray:
 def admitted(windows: Sequence[Windows], band: WindBand) -> np.ndarray:
     """For each window that starts in the band, whether it meets all the assumptions together."""
     demands = np.vstack([each.demands(band.center) for each in windows])
-    return (demands <= [getattr(band, name) for name in BOUNDS]).all(axis=1)
+    return np.asarray((demands <= [getattr(band, name) for name in BOUNDS]).all(axis=1))
 
 
 def window_share(logs: Sequence[Log], turbine: Turbine, center: float) -> float | None:

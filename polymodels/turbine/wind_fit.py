@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 SPEEDS = tuple(float(speed) for speed in range(4, 33, 2))
 POOLED_SHARE = 0.985
-LEAST_SHARE = 0.994
+LEAST_SHARE = 0.993
 _TREND_QUANTILE = 0.98  # Higher ones rest on a single gust per band.
 _TREND_WINDOWS = 1000
 _BUMP_WIDTH = 3.0  # m/s

@@ -26,6 +26,7 @@ MAX_RADIUS = 30.0
 _FIRST_RADIUS = 10.0
 _RADIUS_TOLERANCE = 2e-3
 _START_PITCHES = 7
+_REACH_PITCHES = 19  # The start pitch sets the phase of the fast modes at a given later pitch.
 _DURATIONS = 24
 _SCREEN, _REFINE, _POLISH = 1, 3, 20  # Iterations of a climb.
 _BATCH = 1000
@@ -148,10 +149,6 @@ def _sides(turbine: Turbine, model: TableModel) -> list[_Side]:
     ]
 
 
-def _start_pitches(low: float, high: float) -> Array:
-    return np.unique(np.linspace(low, high, _START_PITCHES))
-
-
 def _polished(ascent: Ascent, weights: Weights, radius: float, attempt: Attempt) -> Attempt:
     """Loads are not monotone in the wind, so a calm and a gusty beginning can end on different summits."""
     climbs = (
@@ -171,8 +168,8 @@ def _furthest(ascent: Ascent, weights: Array, radius: float, pitch: float) -> fl
             lambda _: weights, radius, pitch0, (pitch - pitch0) / ascent.rate, iterations, 0.0
         )
 
-    best = max((climb(pitch0, _SCREEN) for pitch0 in _start_pitches(low, high)), key=_value)
-    step = (high - low) / (_START_PITCHES - 1)
+    starts, step = np.linspace(low, high, _REACH_PITCHES, retstep=True)
+    best = max((climb(pitch0, _SCREEN) for pitch0 in starts), key=_value)
     for _ in range(2):
         step /= 2
         nearby = [pitch0 for pitch0 in (best.pitch0 - step, best.pitch0 + step) if low < pitch0 < high]
@@ -191,7 +188,7 @@ def _survey(ascent: Ascent, sides: list[_Side], radius: float) -> list[tuple[_Si
     for side in sides:
         screened = (
             ascent.climb(side.weights, radius, pitch0, duration, _SCREEN, 0.0)
-            for pitch0 in _start_pitches(low, high)
+            for pitch0 in np.unique(np.linspace(low, high, _START_PITCHES))
             for duration in fractions * (ascent.feather - pitch0) / ascent.rate
         )
         leaders = sorted(screened, key=_value)[-3:]
