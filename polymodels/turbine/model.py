@@ -1,4 +1,4 @@
-"""The table model: x' = A(pitch) x + G loads(speed, wind - tower_rate, pitch) + generator_gain * torque.
+"""The table model: x' = A(pitch) x + G loads(speed, wind - tower_rate, pitch) + generator_gain(pitch) torque.
 
 Between nodes the model is *defined* by linear interpolation, so a polynomial fit can bound its error exactly.
 """
@@ -25,7 +25,7 @@ STATES = (
     "edge_mode",
     "edge_mode_rate",
 )
-LOADS = ("torque", "tower_load", "flap_load", "edge_load")
+LOADS = ("torque", "tower_load", "flap_load", "edge_load", "shaft_load")
 OUTPUTS = ("rotor_speed", "tower", "flap", "lead_lag", "torsion")
 MEASURED = (
     "rotor_speed",
@@ -65,13 +65,17 @@ class TableModel:
         # The hub turns faster than `speed` by this, times (torsion_rate, edge_mode_rate).
         edge_moment = turbine.edge_mode.rotation_moment * np.cos(self._reference)
         self._hub_shares = np.array([self._generator_inertia, edge_moment]) / self.inertia
+        # G holds the edge mode's inertial load at the reference pitch; this is the rest, per shaft torque.
+        self._edge_remainder = (turbine.edge_mode.rotation_moment * self._cos - edge_moment) / self.inertia
+        # The torque that a unit of flap acceleration keeps from the hub.
+        self._flap_moment = turbine.flap_mode.rotation_moment * self._sin
 
         size = len(STATES)
         self.linear: Array = np.zeros((len(self.pitch_grid), size, size))
         self.linear[:, range(1, size, 2), range(2, size, 2)] = 1
         self.gain: Array = np.zeros((size, len(LOADS)))
-        self.generator_gain: Array = np.zeros(size)
-        self.gain[SPEED, 0], self.generator_gain[SPEED] = 1 / self.inertia, -1 / self.inertia
+        self.generator_gain: Array = np.zeros((len(self.pitch_grid), size))
+        self.gain[SPEED, 0], self.generator_gain[:, SPEED] = 1 / self.inertia, -1 / self.inertia
         inverse_mass = self._add_tower_and_flap()
         self._add_torsion_and_edge()
         self.loads: Array = self._load_tables(inverse_mass)
@@ -94,7 +98,7 @@ class TableModel:
         """x' in the free wind `wind`; the generator torque is on the low-speed side."""
         x = np.asarray(x, float)
         loads = self.loads_at(x[..., SPEED], np.asarray(wind) - x[..., TOWER_RATE], pitch)
-        braking = np.asarray(generator_torque)[..., None] * self.generator_gain
+        braking = np.asarray(generator_torque)[..., None] * self._generator_gain_at(pitch)
         return self._apply(self.linear, pitch, x) + loads @ self.gain.T + braking
 
     def output(self, x: ArrayLike, pitch: ArrayLike) -> Array:
@@ -124,7 +128,7 @@ class TableModel:
             k = np.flatnonzero(excess > 0)[-1]
             pitch = float(np.interp(0, excess[[k + 1, k]], pitches[[k + 1, k]]))
         loads = self.loads_at(speed, wind, pitch)
-        forcing = self.gain @ loads + self.generator_gain * loads[0]
+        forcing = self.gain @ loads + self._generator_gain_at(pitch) * loads[0]
         stiffness = self._at_pitch(self.linear, pitch)[2::2, 1::2]
         x = np.zeros(len(STATES))
         x[SPEED], x[1::2] = speed, np.linalg.solve(stiffness, -forcing[2::2])
@@ -133,6 +137,9 @@ class TableModel:
     def _at_pitch(self, table: Array, pitch: ArrayLike) -> Array:
         k, share = _locate(self.pitch_grid, pitch)
         return table[k] + share[..., None, None] * (table[k + 1] - table[k])
+
+    def _generator_gain_at(self, pitch: ArrayLike) -> Array:
+        return self._at_pitch(self.generator_gain[..., None], pitch)[..., 0]
 
     def _apply(self, table: Array, pitch: ArrayLike, vectors: ArrayLike) -> Array:
         return np.einsum("...ij,...j->...i", self._at_pitch(table, pitch), np.asarray(vectors, float))
@@ -158,7 +165,7 @@ class TableModel:
         # The tables hold the inertial load of a free rotor; the generator takes its share back.
         braking = flap.rotation_moment * np.sin(self._reference) / self.inertia
         reference = np.radians(self.turbine.rotor.reference_pitch_deg)
-        self.generator_gain[_FORE_AFT_RATES] = self._at_pitch(inverse, reference) @ [0, braking]
+        self.generator_gain[:, _FORE_AFT_RATES] = self._at_pitch(inverse, reference) @ [0, braking]
         return inverse
 
     def _add_torsion_and_edge(self) -> None:
@@ -168,9 +175,16 @@ class TableModel:
         stiffness = [drivetrain.stiffness, self._rated_stiffness(edge, np.cos(self._reference) ** 2)]
         self.linear[:, _IN_PLANE_RATES, _IN_PLANE] = -inverse * stiffness
         self.linear[:, _IN_PLANE_RATES, _IN_PLANE_RATES] = -inverse * [drivetrain.damping, edge.damping]
-        self.gain[_IN_PLANE_RATES, 0] = inverse @ shares
         self.gain[_IN_PLANE_RATES, 3] = inverse[:, 1]
-        self.generator_gain[_IN_PLANE_RATES] = inverse @ ([1, 0] - shares)
+        self.gain[_IN_PLANE_RATES, 4] = inverse @ shares
+        self.generator_gain[:, _IN_PLANE_RATES] = inverse @ ([1, 0] - shares)
+        # The tables hold the flap acceleration due to the loads; add that due to stiffness and generator.
+        # Flap damping is left out: it reacts on the air, not on the hub.
+        per_shaft_torque = inverse @ shares + np.outer(self._edge_remainder, inverse[:, 1])
+        per_flap = -self._flap_moment[:, None] * per_shaft_torque
+        restoring = self.linear[:, FLAP_RATE, _FORE_AFT]
+        self.linear[:, _IN_PLANE_RATES, _FORE_AFT] = per_flap[:, :, None] * restoring[:, None, :]
+        self.generator_gain[:, _IN_PLANE_RATES] += per_flap * self.generator_gain[:, [FLAP_RATE]]
 
     def _aerodynamic_loads(self) -> list[Array]:
         """Each of COEFFICIENTS as a load, over (speed, wind, pitch)."""
@@ -202,14 +216,15 @@ class TableModel:
         thrust *= tower.thrust_lever
         thrust += tower.weight_load + tower.wind_load * wind * np.abs(wind)
         flap += body_force(flap_mode) * self._cos
-        flap -= torque * (flap_mode.rotation_moment * self._sin / self.inertia)
+        flap -= torque * (self._flap_moment / self.inertia)
         # A holds the stiffness at rated speed; scaling the load gives the static deflection at any other.
         flap *= self._rated_stiffness(flap_mode, 0) / _spinning_stiffness(flap_mode, speed, self._sin**2)
         edge += body_force(edge_mode) * self._sin
-        # G holds the edge mode's inertial load at the reference pitch; this is the remainder.
-        edge += torque * (edge_mode.rotation_moment * self._cos / self.inertia - self._hub_shares[1])
         accelerations = [inverse_mass[:, row, 0] * thrust + inverse_mass[:, row, 1] * flap for row in (0, 1)]
-        return np.stack([torque, *accelerations, edge], axis=-1)
+        # The flapwise force reaches the hub only through the flap mode.
+        shaft = torque - self._flap_moment * accelerations[1]
+        edge += shaft * self._edge_remainder
+        return np.stack([torque, *accelerations, edge, shaft], axis=-1)
 
     def _observation_tables(self) -> tuple[Array, Array]:
         rows = {name: np.zeros((len(self.pitch_grid), len(STATES))) for name in MEASURED}

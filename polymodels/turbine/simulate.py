@@ -142,7 +142,7 @@ def _derivative(
         for column in range(9):
             total += ((1 - w) * linear[k, row, column] + w * linear[k + 1, row, column]) * x[column]
         rate[row] = total
-    for n in range(4):
+    for n in range(loads.shape[3]):
         load = 0.0
         for a in range(2):
             for b in range(2):

@@ -37,12 +37,12 @@ def write_log(path, model, wind):
     return read_log(path), run
 
 
-def test_blocks_are_separate_and_stable(model):
+def test_blocks_are_coupled_one_way_and_stable(model):
     allowed = np.zeros((9, 9), bool)
-    allowed[1:5, 1:5] = allowed[5:, 5:] = True
+    allowed[1:5, 1:5] = allowed[5:, 5:] = allowed[6::2, 1:4:2] = True
     assert not model.linear[:, ~allowed].any()
     assert (model.linear[:, 5:, 5:] == model.linear[0, 5:, 5:]).all()
-    assert np.argwhere(model.gain).tolist() == [[0, 0], [2, 1], [4, 2], [6, 0], [6, 3], [8, 0], [8, 3]]
+    assert np.argwhere(model.gain).tolist() == [[0, 0], [2, 1], [4, 2], [6, 3], [6, 4], [8, 3], [8, 4]]
     assert np.linalg.eigvals(model.linear[:, 1:, 1:]).real.max() < 0
     assert np.isfinite(model.loads).all()
 
@@ -59,7 +59,10 @@ def test_loads_are_trilinear_and_clamped(model):
 def test_steady_state_is_at_rest_and_the_shaft_carries_the_torque(model, wind):
     x, pitch, torque = model.steady_state(wind)
     assert model.derivative(x, pitch, wind, torque) == pytest.approx(0, abs=1e-9)
-    assert model.output(x, pitch)[4] * model.turbine.drivetrain.stiffness == pytest.approx(torque)
+    # Between pitch nodes, the flap's load and stiffness terms cancel only up to the interpolation error.
+    shaft = model.output(x, pitch)[4] * model.turbine.drivetrain.stiffness
+    on_node = np.isclose(model.pitch_grid, pitch).any()
+    assert shaft == pytest.approx(torque, rel=1e-6 if on_node else 3e-3)
     if wind >= 12:
         assert torque * x[0] * 0.944 == pytest.approx(5e6, rel=1e-3)
 
