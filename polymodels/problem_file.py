@@ -149,14 +149,17 @@ class _SystemReader:
         )
 
     def energy(self, name: str, entry: Entry) -> EnergyBound:
+        power = 0
         if isinstance(entry.value, Mapping):
-            entry.table(("signal", "bound"))
+            entry.table(("signal", "bound", "power"))
+            if entry["power"].given and (power := entry["power"].number(self.names)) < 0:
+                raise entry["power"].fault("a power cannot be negative")
             signal, entry = entry["signal"].polynomial(self.names), entry["bound"]
         else:
             signal = self.names[name]
         if (bound := entry.number(self.names)) < 0:
             raise entry.fault("an energy bound cannot be negative")
-        return EnergyBound(signal, bound)
+        return EnergyBound(signal, bound, power)
 
     def undisturbed(self, entry: Entry, polynomials: Region) -> Region:
         if used := {x for g in polynomials for x in g.variables if x in self.disturbances}:

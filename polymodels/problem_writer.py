@@ -43,6 +43,8 @@ def _lines(system: System) -> Iterator[str]:
     yield from _ranges("disturbances", system.disturbances)
     for name, energy in system.energy.items():
         entries = {"signal": toml_string(str(energy.signal)), "bound": _number(energy.bound)}
+        if energy.power:
+            entries["power"] = _number(energy.power)
         yield from _table(f"energy.{toml_key(name)}", entries)
     for location in () if plain else system.locations:
         yield f"\n[locations.{toml_key(location.name)}]"

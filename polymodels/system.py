@@ -59,10 +59,11 @@ class Transition:
 
 @dataclass(frozen=True)
 class EnergyBound:
-    """The assumption that the integral of signal^2 over a whole run is at most `bound`."""
+    """The assumption that, at every time t of a run, the integral of signal^2 is at most bound + power * t."""
 
     signal: Polynomial
     bound: Rational
+    power: Rational = 0
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,11 @@ class System:
             "parameters": _box_to_json(self.parameters),
             "disturbances": _box_to_json(self.disturbances),
             "energy": {
-                name: {"signal": e.signal.to_json(), "bound": format_number(e.bound)}
+                name: {
+                    "signal": e.signal.to_json(),
+                    "bound": format_number(e.bound),
+                    "power": format_number(rational(e.power)),
+                }
                 for name, e in self.energy.items()
             },
             "locations": {
@@ -159,7 +164,7 @@ class System:
             for t in data["transitions"]
         )
         energy = {
-            name: EnergyBound(Polynomial.from_json(e["signal"]), rational(e["bound"]))
+            name: EnergyBound(Polynomial.from_json(e["signal"]), rational(e["bound"]), rational(e["power"]))
             for name, e in data["energy"].items()
         }
         return System(

@@ -9,11 +9,13 @@ unsafe set. With leaving_domain = "unsafe" it never leaves its domain either: it
 that is a guard and is over at a face listed in `end`. With "allowed", it is followed only while
 it stays in the domain. A run lasts as long as its solution exists, over finitely many jumps.
 
-Why. Let S_e(t) be the energy that signal e has spent, and `level` the sum of gain_e * bound_e.
+Why. Let S_e(t) be the integral of signal_e^2 - power_e, which is assumed to stay at most bound_e,
+and `level` the sum of gain_e * bound_e.
 Up to the first moment T at which a run is unsafe or about to leave, each barrier B has
 B <= sum gain_e S_e <= level: it starts so (`start`), Gronwall's lemma keeps it so (`flow`), and
 so do jumps (`jump`). A barrier may lean on those listed before it. At T the state would be in
 an unsafe set, on a face, or land outside a domain, but there some barrier is above its level.
+So the claim also holds from every state of a domain at which all barriers are at most zero.
 
 Each obligation reads "target >= 0 wherever these facts are >= 0". Its proof writes the target as
 sums of squares times products of facts, plus multiples of equalities, plus a small remainder.
@@ -250,8 +252,12 @@ class Barrier:
         if any(gains.values()):
             decays = all(set(r.terms) <= {0} and r.terms.get(0, 0) <= 0 for r in self.rate.values())
             require(decays and max([1, *self.jump]) == 1, "spent energy could be amplified")
-        self.supply = combine((gains[name], s * s) for name, (s, _) in claim.energy.items())
-        self.level = combine((gains[name] * bound, ONE) for name, (_, bound) in claim.energy.items())
+        if any(gains[name] * power for name, (_, _, power) in claim.energy.items()):
+            steady = not any(r.terms for r in self.rate.values()) and set(self.jump) <= {1}
+            require(steady, "unspent energy could be forgotten")
+        spending = {name: s * s - combine([(power, ONE)]) for name, (s, _, power) in claim.energy.items()}
+        self.supply = combine((gains[name], each) for name, each in spending.items())
+        self.level = combine((gains[name] * bound, ONE) for name, (_, bound, _) in claim.energy.items())
 
 
 class Claim:
@@ -266,8 +272,11 @@ class Claim:
         require(problem["leaving_domain"] in ("unsafe", "allowed"), "leaving_domain is unknown")
         require(any(at["initial"] for at in self.locations.values()), "nothing is claimed: no initial set")
         self.must_stay = problem["leaving_domain"] == "unsafe"
-        self.energy = {n: (ring.poly(e["signal"]), number(e["bound"])) for n, e in problem["energy"].items()}
-        require(all(bound >= 0 for _, bound in self.energy.values()), "an energy bound is negative")
+        self.energy = {
+            name: (ring.poly(e["signal"]), number(e["bound"]), number(e["power"]))
+            for name, e in problem["energy"].items()
+        }
+        require(all(min(e[1:]) >= 0 for e in self.energy.values()), "an energy bound is negative")
         self.barriers = [Barrier(each, self) for each in data["barriers"]]
         self.named = {barrier.name: barrier for barrier in self.barriers}
         self.ranges = {}

@@ -1,9 +1,9 @@
 """The program for one barrier B, one polynomial in each location:
 
-dB/dt <= rate * B + sum gain_e * signal_e^2   on the domain,
-B(after a jump) <= jump * B                   on each guard,
-B > sum gain_e * bound_e                      on each piece that it answers for,
-B <= 0                                        where runs start.
+dB/dt <= rate * B + sum gain_e (signal_e^2 - power_e)   on the domain,
+B(after a jump) <= jump * B                             on each guard,
+B > sum gain_e * bound_e                                on each piece that it answers for,
+B <= 0                                                  where runs start.
 """
 
 from __future__ import annotations
@@ -123,7 +123,8 @@ class BarrierProgram:
         site, energy = self.setting.sites[at], self.setting.system.energy
         rate = site.frame.apply(self.template.rate.get(at, Polynomial()))
         supply = Form.sum(
-            gain * site.frame.apply(energy[name].signal) ** 2 for name, gain in self.gain.items()
+            gain * (site.frame.apply(energy[name].signal) ** 2 - energy[name].power)
+            for name, gain in self.gain.items()
         )
         slack = self.value[at].map(lambda column: rate * column - site.rate(column)) + supply
         self._require(f"flow/{self.name}/{at}", slack, at, (), self._running(at), self.template.time_scale)

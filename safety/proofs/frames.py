@@ -31,6 +31,11 @@ class Frame:
             (name, Polynomial.variable(name) * half + middle) for name, (middle, half) in box.items()
         )
 
+    @staticmethod
+    def of_scaled(scaled: Mapping[str, Polynomial]) -> Frame:
+        """From each scaled variable in physical ones; each may involve only itself and earlier ones."""
+        return Frame(Frame(scaled.items()).invert.images.items())
+
     def scaled(self, name: str) -> Polynomial:
         """The scaled variable, in physical ones."""
         return self.invert(Polynomial.variable(name))

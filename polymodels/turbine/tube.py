@@ -1,0 +1,76 @@
+"""The tube around all shutdowns of a band, cut into sectors of pitch. Leaving it counts as unsafe."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from polymodels.turbine.model import SPEED, STATES, Array, TableModel
+from polymodels.turbine.operation import Normal
+from polymodels.turbine.wind import WindBand, significant
+
+# A proof sees further than any simulation goes, so the tube needs room beyond the worst runs found.
+SPEED_ROOM, SPEED_ROOM_OF_RATED = 1.25, 0.04
+STATE_ROOM = dict.fromkeys(STATES[1:], 1.8) | {"tower_rate": 1.35, "edge_mode": 1.5}
+FADED_AFTER_DEG, FADED_WIDENING = 36, 1.5  # past the last start, loads fade and sectors may widen
+
+
+@dataclass(frozen=True)
+class Section:
+    """One sector's part of the tube. Each range is a centre and a half-width."""
+
+    pitch: tuple[float, float]  # from and to
+    speed: tuple[float, float, float]  # the centre at both ends, and the half-width
+    ranges: dict[str, tuple[float, float]]  # of the other states
+
+
+def sector_edges(model: TableModel, normal: Normal, lowest: float) -> Array:
+    """From the least pitch of the design ellipsoid to feather, in degrees."""
+    proof, feather = model.turbine.proof, model.turbine.pitch.feather_deg
+    middle, spread = np.degrees([normal.mean[-1], math.sqrt(normal.covariance[-1, -1])])
+    first = max(math.floor(middle - proof.design_radius * spread), math.degrees(lowest))
+    edges = [min(first, feather - proof.sector_deg)]
+    while True:
+        width = proof.sector_deg * (FADED_WIDENING if edges[-1] > middle + FADED_AFTER_DEG else 1)
+        if edges[-1] + 1.25 * width >= feather:
+            return np.array([*edges, feather])
+        edges.append(edges[-1] + width)
+
+
+def build_tube(model: TableModel, normal: Normal, band: WindBand) -> list[Section]:
+    from polymodels.turbine.worst_case import lowest_pitch, reach  # loads the compiler for its kernels
+
+    turbine = model.turbine
+    edges = np.radians(sector_edges(model, normal, lowest_pitch(turbine)))
+    # The tube is smooth, so it is surveyed at a fixed spacing however fine the sectors are.
+    surveyed = np.linspace(edges[0], edges[-1], math.ceil(math.degrees(edges[-1] - edges[0]) / 3) + 1)
+    low, high = reach(turbine, model, normal, band, turbine.proof.design_radius, surveyed)
+    found = ~np.isnan(low[:, 0])
+    surveyed, low, high = surveyed[found], low[found], high[found]
+    step = surveyed[1] - surveyed[0] if len(surveyed) > 1 else math.inf
+
+    def speeds(pitches: Array) -> list[Array]:
+        return [np.interp(pitches, surveyed, side[:, SPEED]) for side in (low, high)]
+
+    sections = []
+    for start, stop in zip(edges, edges[1:], strict=False):
+        pitches = np.linspace(start, stop, 5)
+        slowest, fastest = speeds(pitches)
+        line = np.linspace((slowest[0] + fastest[0]) / 2, (slowest[-1] + fastest[-1]) / 2, 5)
+        half = SPEED_ROOM * max((fastest - line).max(), (line - slowest).max())
+        half += SPEED_ROOM_OF_RATED * turbine.control.rated_speed
+        # Oscillations keep their amplitude whatever their phase, so the ranges never shrink.
+        so_far = surveyed <= max(stop + step, surveyed[0])
+        ranges = {}
+        for index, name in enumerate(STATES[1:], 1):
+            least, most = low[so_far, index].min(), high[so_far, index].max()
+            middle = 0.0 if name.endswith("_rate") else (least + most) / 2
+            spread = STATE_ROOM[name] * max(most - middle, middle - least)
+            ranges[name] = (significant(middle), significant(spread))
+        pitch = (significant(start, 10), significant(stop, 10))
+        sections.append(
+            Section(pitch, (significant(line[0]), significant(line[-1]), significant(half)), ranges)
+        )
+    return sections

@@ -1,0 +1,1 @@
+"""The turbine job: from a turbine file to a checked shutdown envelope."""

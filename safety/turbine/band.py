@@ -1,0 +1,83 @@
+"""One wind band's shutdown system, framed for proving, and its pieces shared out among barriers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from polymodels.ellipsoid import Ellipsoid
+from polymodels.polynomial import Polynomial, rational
+from polymodels.turbine.fits import Sector
+from polymodels.turbine.model import OUTPUTS
+from polymodels.turbine.operation import Normal
+from polymodels.turbine.parameters import Turbine
+from polymodels.turbine.shutdown_system import ENVELOPE_STATES, scaled_variables, shutdown_system
+from polymodels.turbine.wind import WindBand
+from safety.proofs.direct import dismiss
+from safety.proofs.facts import Proof
+from safety.proofs.frames import Frame
+from safety.proofs.obligations import Piece, Setting
+from solvers.cone import Settings
+
+FORE_AFT = ("speed", "tower", "tower_rate", "flap_mode", "flap_mode_rate")
+IN_PLANE = ("torsion", "torsion_rate", "edge_mode", "edge_mode_rate")
+RANGES = {"speed_range": FORE_AFT[:1], "fore_aft_range": FORE_AFT[1:], "drivetrain_range": IN_PLANE}
+# Each limit has its own barrier, so that a trip can name it. A barrier leaves out the states that it
+# can do without: it sees them as disturbances, bounded by the tube.
+BARRIER_STATES = dict.fromkeys([*OUTPUTS, *RANGES], FORE_AFT) | dict.fromkeys(
+    ["torsion", "drivetrain_range"], FORE_AFT + IN_PLANE
+)
+# The wind's range and the tower rate's range together bound the effective wind.
+_EFFECTIVE_WIND = [
+    {"assume:wind.max": rational(1), "domain:tower_rate.min": rational(1)},
+    {"assume:wind.min": rational(1), "domain:tower_rate.max": rational(1)},
+]
+
+
+def barrier_of(piece: Piece) -> str:
+    subject = piece.name.partition(".")[0]
+    return subject if piece.kind == "unsafe" else next(n for n, states in RANGES.items() if subject in states)
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    turbine: Turbine
+    wind: WindBand
+    normal: Normal
+    sectors: Sequence[Sector]
+
+    def ellipsoid(self, radius: float) -> Ellipsoid:
+        import numpy as np
+
+        return Ellipsoid.near(
+            ENVELOPE_STATES, self.normal.mean, np.linalg.inv(self.normal.covariance) / radius**2
+        )
+
+    @cached_property
+    def setting(self) -> Setting:
+        system = shutdown_system(self.turbine, self.wind, self.sectors)
+        filtered = (Polynomial.variable("filtered_wind") - self.wind.center) / self.wind.excursion
+        frames = {
+            location.name: Frame.of_scaled(
+                {**scaled_variables(sector.section, self.wind), "filtered_wind": filtered}
+            )
+            for location, sector in zip(system.locations, self.sectors, strict=True)
+        }
+        return Setting(system, frames, dict.fromkeys(frames, _EFFECTIVE_WIND))
+
+    @cached_property
+    def obligations(self) -> tuple[dict[str, Proof], dict[str, list[Piece]]]:
+        """The proofs that need no barrier, and the pieces left to each barrier."""
+        plain: dict[str, Proof] = {}
+        left: dict[str, list[Piece]] = {}
+        for piece in self.setting.pieces():
+            proof = dismiss(self.setting, piece, (), Settings())
+            if proof is None:
+                left.setdefault(barrier_of(piece), []).append(piece)
+            else:
+                plain[piece.key] = proof
+        return plain, left
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
