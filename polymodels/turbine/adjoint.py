@@ -25,7 +25,7 @@ class Dynamics(NamedTuple):
 
 def dynamics_of(model: TableModel) -> Dynamics:
     axes = (model.speed_grid, model.wind_grid, model.pitch_grid)
-    gain = np.broadcast_to(model.gain, (len(model.linear), *model.gain.shape))
+    gain = np.broadcast_to(model.gain, (len(model.linear), *model.gain.shape[-2:]))
     matrix = np.concatenate([model.linear, gain], axis=2)
     rows, columns = np.nonzero(matrix.any(axis=0))
     return Dynamics(
@@ -58,8 +58,9 @@ def forward(
 ) -> tuple[Array, Array]:
     """The state after `duration` by Runge-Kutta, and the loads' slopes in speed and wind at each stage."""
     grids, loads, rows, columns, entries, pitch_rate = dynamics
-    slopes = np.empty((steps_in(duration, dt), 4, 2, 4))
-    x, probe, rate, change = x0.copy(), np.zeros(13), np.zeros(9), np.zeros(9)
+    count = loads.shape[3]
+    slopes = np.empty((steps_in(duration, dt), 4, 2, count))
+    x, probe, rate, change = x0.copy(), np.zeros(9 + count), np.zeros(9), np.zeros(9)
     for step in range(len(slopes)):
         h = min(dt, duration - step * dt)
         for stage in range(4):
@@ -72,7 +73,7 @@ def forward(
             i, u, speed_inside = _locate((probe[SPEED] - grids[0, 0]) * grids[0, 1], loads.shape[1])
             j, v, wind_inside = _locate((effective - grids[1, 0]) * grids[1, 1], loads.shape[2])
             k, w, _ = _locate((pitch - grids[2, 0]) * grids[2, 1], loads.shape[0])
-            for n in range(4):
+            for n in range(count):
                 corner = (1 - w) * loads[k, i, j, n] + w * loads[k + 1, i, j, n]
                 by_speed = (1 - w) * loads[k, i + 1, j, n] + w * loads[k + 1, i + 1, j, n] - corner
                 by_wind = (1 - w) * loads[k, i, j + 1, n] + w * loads[k + 1, i, j + 1, n] - corner
@@ -97,8 +98,9 @@ def backward(
 ) -> tuple[Array, Array]:
     """The gradient of `weights` times `forward`'s state, in the start and in each wind sample it used."""
     grids, loads, rows, columns, entries, pitch_rate = dynamics
+    count = loads.shape[3]
     by_state, by_wind = weights.copy(), np.zeros(len(slopes) + 1)
-    by_probe, by_rate, change = np.zeros(13), np.zeros(9), np.zeros(9)
+    by_probe, by_rate, change = np.zeros(9 + count), np.zeros(9), np.zeros(9)
     for step in range(len(slopes) - 1, -1, -1):
         h = min(dt, duration - step * dt)
         later = 0.0
@@ -106,14 +108,14 @@ def backward(
             t = _OFFSETS[stage] * h
             for n in range(9):
                 by_rate[n] = _WEIGHTS[stage] * h * by_state[n] + later * by_probe[n]
-            for n in range(13):
+            for n in range(9 + count):
                 by_probe[n] = 0.0
             pitch = pitch0 + pitch_rate * (step * dt + t)
             k, w, _ = _locate((pitch - grids[2, 0]) * grids[2, 1], loads.shape[0])
             for n in range(len(rows)):
                 by_probe[columns[n]] += ((1 - w) * entries[k, n] + w * entries[k + 1, n]) * by_rate[rows[n]]
             by_effective = 0.0
-            for n in range(4):
+            for n in range(count):
                 by_probe[SPEED] += slopes[step, stage, 0, n] * by_probe[9 + n]
                 by_effective += slopes[step, stage, 1, n] * by_probe[9 + n]
             by_probe[TOWER_RATE] -= by_effective

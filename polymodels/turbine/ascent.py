@@ -75,7 +75,7 @@ class Ascent:
     def climb(
         self, weights: Weights, radius: float, pitch0: float, duration: float, iterations: int, lean: float
     ) -> Attempt:
-        """Climb from a wind that starts at `lean`, from -1 to 1, times the most it can hold throughout."""
+        """Climb from a wind that starts at `lean`, from -1 to 1, times the admissible one of greatest mean."""
         middle, axes = self._slice(radius, pitch0)
         final = weights(pitch0 + self.rate * duration)
         value, *found = _climb(
@@ -88,10 +88,8 @@ class Ascent:
         wind = np.empty((2, samples))
         used = min(attempt.wind.shape[1], samples)
         wind[:, :used] = attempt.wind[:, :used]
-        # The tail lets v decay and U rejoin it. That costs a little energy, which the whole then gives back.
-        decay = np.exp(-self.dt * np.arange(1, samples - used + 1) / self.budget.time_constant)
-        wind[:, used:] = wind[0, used - 1] * decay
-        wind[1] = np.clip(wind[1], -self.budget.excursion, self.budget.excursion)
+        # The tail holds U at v. Getting there costs a little energy, which the whole then gives back.
+        wind[:, used:] = wind[0, used - 1]
         return shrunk_to_budget(wind, self.budget)
 
 
@@ -109,18 +107,18 @@ def _climb(
     lean: float,
 ) -> tuple[float, Array, Array, Array]:
     """Conditional gradient: move towards the admissible point that is best for the linearised run."""
-    dt, prices = budget.dt, np.zeros(2)
+    dt = budget.dt
     samples = steps_in(duration, dt) + 1
     direction, pull, wind = np.zeros(9), np.zeros(samples), np.zeros((2, samples))
     if lean:
-        wind = abs(lean) * strongest_wind(np.full(samples, lean), budget, np.zeros(2))
+        wind = abs(lean) * strongest_wind(np.full(samples, lean), budget)
     x, slopes = forward(dynamics, middle, pitch0, duration, center + wind[1], dt)
     first = value = np.sum(weights * x)
     for _ in range(iterations):
         by_state, pull = backward(dynamics, weights, pitch0, duration, slopes, dt)
         best_direction = (axes.T * by_state).sum(axis=1)
         best_direction /= max(math.sqrt(np.sum(best_direction**2)), 1e-300)
-        best_wind = strongest_wind(pull, budget, prices)
+        best_wind = strongest_wind(pull, budget)
         gain = 0.0
         for step in (1.0, 0.3):
             new_direction = direction + step * (best_direction - direction)

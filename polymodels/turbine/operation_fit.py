@@ -11,7 +11,7 @@ from polymodels.turbine.model import MEASURED, OUTPUTS, TableModel
 from polymodels.turbine.operation import Operation, OperationBand
 from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.wind import (
-    AVERAGING_TIME,
+    SETTLING_LAGS,
     Windows,
     WindSettings,
     admitted,
@@ -61,7 +61,7 @@ def _samples(log: Log, wind: WindSettings, model: TableModel) -> list[np.ndarray
     points = np.column_stack([model.state_from({n: log[n] for n in (*MEASURED, "pitch")}), log["pitch"]])
     outputs = np.column_stack([log[name] for name in OUTPUTS])
     columns = (estimate_wind(log.time, log["wind"], wind), np.gradient(log.time), points, outputs)
-    return [column[log.time >= log.time[0] + AVERAGING_TIME] for column in columns]
+    return [column[log.time >= log.time[0] + SETTLING_LAGS * wind.time_constant] for column in columns]
 
 
 def _rounded(values: np.ndarray) -> list:

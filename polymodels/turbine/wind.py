@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from polymodels.logs import Log
     from polymodels.turbine.parameters import Turbine
 
-BOUNDS = ("estimate_error", "gust_energy", "ripple_energy", "excursion")
-AVERAGING_TIME = 1.0  # s: in measured wind, the filtered part is the centred mean over this long
+BOUNDS = ("energy", "power", "excursion")
+SETTLING_LAGS = 3  # The estimate is used once a log has run for this many time constants.
 
 Positive = Annotated[float, Field(gt=0, le=1e6, strict=True)]
 
@@ -27,18 +27,17 @@ Positive = Annotated[float, Field(gt=0, le=1e6, strict=True)]
 class WindBand:
     """The assumptions on the rotor wind U, from the trigger to feather, for one band.
 
-    The estimate is within `half_width` of `center`. U has a filtered part v that starts within
-    `estimate_error` of the estimate and obeys v' = -(v - center) / time_constant + w. The integral of
-    w^2 is at most `gust_energy`, that of (U - v)^2 at most `ripple_energy`, and U stays within
-    `excursion` of `center`.
+    The filtered wind obeys v' = (U - v) / time_constant. At the trigger, v is within `estimate_error` of the
+    estimate, which is within `half_width` of `center`. For every t, the integral of (U - v)^2 over the first
+    t seconds is at most `energy + power * t`. U stays within `excursion` of `center`.
     """
 
     center: float
     half_width: float
     estimate_error: float
     time_constant: float
-    gust_energy: float
-    ripple_energy: float
+    energy: float
+    power: float
     excursion: float
 
 
@@ -48,12 +47,11 @@ class WindSettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     half_width: Positive = 1.25
-    estimate_time_constant: Positive = 0.25
-    time_constant: Positive = 30.0
+    estimate_error: Annotated[float, Field(ge=0, le=1e6, strict=True)] = 0.25
+    time_constant: Annotated[float, Field(ge=0.01, le=100, strict=True)] = 0.7
     speeds: tuple[Positive, ...] = Field(min_length=1, max_length=1000)
-    estimate_error: tuple[Positive, ...]
-    gust_energy: tuple[Positive, ...]
-    ripple_energy: tuple[Positive, ...]
+    energy: tuple[Positive, ...]
+    power: tuple[Positive, ...]
     excursion: tuple[Positive, ...]
 
     @model_validator(mode="after")
@@ -63,8 +61,8 @@ class WindSettings(BaseModel):
         for name in BOUNDS:
             if (count := len(getattr(self, name))) != len(self.speeds):
                 raise ValueError(f"{name} has {count} values for {len(self.speeds)} speeds")
-        for speed, error, excursion in zip(self.speeds, self.estimate_error, self.excursion, strict=True):
-            if excursion < self.half_width + error:
+        for speed, excursion in zip(self.speeds, self.excursion, strict=True):
+            if excursion < self.half_width + self.estimate_error:
                 raise ValueError(f"excursion at {speed:g} m/s is less than half_width + estimate_error")
         return self
 
@@ -76,7 +74,7 @@ class WindSettings(BaseModel):
                 f"{self.speeds[0]:g} to {self.speeds[-1]:g} m/s"
             )
         bounds = {name: significant(np.interp(center, self.speeds, getattr(self, name))) for name in BOUNDS}
-        return WindBand(float(center), self.half_width, time_constant=self.time_constant, **bounds)
+        return WindBand(float(center), self.half_width, self.estimate_error, self.time_constant, **bounds)
 
 
 def significant(value: float, digits: int = 3) -> float:
@@ -84,11 +82,13 @@ def significant(value: float, digits: int = 3) -> float:
 
 
 def estimate_wind(time: np.ndarray, wind: np.ndarray, settings: WindSettings) -> np.ndarray:
-    """The causal estimate that selects the band: a first-order lag that starts at the first sample."""
-    gains = -np.expm1(-np.diff(time) / settings.estimate_time_constant)
+    """The filter's exact output for a wind that is linear between samples; it starts at the first sample."""
+    steps = np.diff(time) / settings.time_constant
+    gains = -np.expm1(-steps)
+    inputs = gains * wind[:-1] + (1 - gains / steps) * np.diff(wind)
     estimate = [float(wind[0])]
-    for gain, sample in zip(gains.tolist(), wind[1:].tolist(), strict=True):
-        estimate.append(estimate[-1] + gain * (sample - estimate[-1]))
+    for gain, value in zip(gains.tolist(), inputs.tolist(), strict=True):
+        estimate.append((1 - gain) * estimate[-1] + value)
     return np.array(estimate)
 
 
@@ -102,50 +102,52 @@ class Windows:
     """The shutdown-length windows of one log: one from each sample, as long as its pitch needs to feather."""
 
     def __init__(self, log: Log, turbine: Turbine) -> None:
-        self._settings = turbine.wind
-        self._time, self._wind = time, wind = log.time, log["wind"]
-        half = AVERAGING_TIME / 2
-        area = _running_integral(time, (wind[1:] + wind[:-1]) / 2)
-        self._filtered = (np.interp(time + half, time, area) - np.interp(time - half, time, area)) / (
-            2 * half
-        )
+        time, wind, lag = log.time, log["wind"], turbine.wind.time_constant
+        filtered = estimate_wind(time, wind, turbine.wind)
+        self._time, self._spent = time, _spent_energy(time, wind, filtered, lag)
         ends = np.searchsorted(time, time + (turbine.pitch.feather - log["pitch"]) / turbine.pitch.rate)
-        whole = (time >= time[0] + AVERAGING_TIME) & (ends < np.searchsorted(time, time[-1] - half))
+        whole = (time >= time[0] + SETTLING_LAGS * lag) & (ends < len(time) - 1)
         self._starts = np.flatnonzero(whole & (ends > np.arange(len(time))))
         self._ends = ends[self._starts]
-        self._estimate = estimate_wind(time, wind, turbine.wind)[self._starts]
-        spans = np.column_stack([self._starts, self._ends + 1]).ravel()
-        self._lowest = np.minimum.reduceat(wind, spans)[::2]
-        self._highest = np.maximum.reduceat(wind, spans)[::2]
+        self.estimate = filtered[self._starts]
+        self.lowest, self.highest = -self._greatest(-wind), self._greatest(wind)
 
-    def demands(self, center: float) -> np.ndarray:
-        """For each window that starts in the band, the least value of each of `BOUNDS` that admits it."""
-        inside = np.abs(self._estimate - center) <= self._settings.half_width
-        starts, ends = self._starts[inside], self._ends[inside]
-        time, filtered = self._time, self._filtered
-        offset = (filtered[1:] + filtered[:-1]) / 2 - center
-        drive = np.diff(filtered) / np.diff(time) + offset / self._settings.time_constant
-        squared_ripple = (self._wind - filtered) ** 2
-        gust = _running_integral(time, drive**2)
-        ripple = _running_integral(time, (squared_ripple[1:] + squared_ripple[:-1]) / 2)
-        return np.column_stack(
-            [
-                np.abs(filtered[starts] - self._estimate[inside]),
-                gust[ends] - gust[starts],
-                ripple[ends] - ripple[starts],
-                np.maximum(self._highest[inside] - center, center - self._lowest[inside]),
-            ]
-        )
+    def _greatest(self, values: np.ndarray, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
+        spans = np.column_stack([self._starts[chosen], self._ends[chosen] + 1]).ravel()
+        return np.maximum.reduceat(values, spans)[::2]
+
+    def demands(self, band: WindBand) -> np.ndarray:
+        """For each window that starts in the band, the least energy (at its power) and excursion it needs."""
+        inside = np.abs(self.estimate - band.center) <= band.half_width
+        debt = self._spent - band.power * (self._time - self._time[0])
+        energy = self._greatest(debt, inside) - debt[self._starts[inside]]
+        excursion = np.maximum(self.highest[inside] - band.center, band.center - self.lowest[inside])
+        return np.column_stack([energy, excursion])
+
+    def power_needed(self, burst_time: float) -> np.ndarray:
+        """For each window, the least power that admits it if energy is `burst_time` * power."""
+        starts, needed = self._starts, np.zeros(len(self._starts))
+        for offset in range(1, (self._ends - starts).max(initial=0) + 1):
+            at = np.minimum(starts + offset, self._ends)
+            elapsed = self._time[at] - self._time[starts]
+            needed = np.maximum(needed, (self._spent[at] - self._spent[starts]) / (burst_time + elapsed))
+        return needed
 
 
-def _running_integral(time: np.ndarray, step_means: np.ndarray) -> np.ndarray:
-    return np.concatenate([[0.0], np.cumsum(step_means * np.diff(time))])
+def _spent_energy(time: np.ndarray, wind: np.ndarray, filtered: np.ndarray, lag: float) -> np.ndarray:
+    """The running integral of (U - v)^2; within a step, U - v is a constant plus a decaying exponential."""
+    steps = np.diff(time)
+    gains = -np.expm1(-steps / lag)
+    settled = lag * np.diff(wind) / steps
+    fading = (wind - filtered)[:-1] - settled
+    energies = steps * settled**2 + lag * gains * fading * (2 * settled + fading * (1 - gains / 2))
+    return np.concatenate([[0.0], np.cumsum(energies)])
 
 
 def admitted(windows: Sequence[Windows], band: WindBand) -> np.ndarray:
     """For each window that starts in the band, whether it meets all the assumptions together."""
-    demands = np.vstack([each.demands(band.center) for each in windows])
-    return np.asarray((demands <= [getattr(band, name) for name in BOUNDS]).all(axis=1))
+    demands = np.vstack([each.demands(band) for each in windows])
+    return np.asarray((demands <= [band.energy, band.excursion]).all(axis=1))
 
 
 def window_share(logs: Sequence[Log], turbine: Turbine, center: float) -> float | None:

@@ -6,71 +6,90 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.optimize import linprog
 
 from polymodels.errors import InputError
-from polymodels.turbine.wind import BOUNDS, Windows, WindSettings, significant
+from polymodels.turbine.wind import Windows, WindSettings, significant
 
 if TYPE_CHECKING:
     from polymodels.logs import Log
     from polymodels.turbine.parameters import Turbine
 
 SPEEDS = tuple(float(speed) for speed in range(4, 33, 2))
-POOLED_SHARE = 0.985
 LEAST_SHARE = 0.993
-_TREND_QUANTILE = 0.98  # Higher ones rest on a single gust per band.
-_TREND_WINDOWS = 1000
-_BUMP_WIDTH = 3.0  # m/s
-_POWERS = np.array([2 if name.endswith("energy") else 1 for name in BOUNDS])
+BURST_TIME = 2.0  # s: energy over power
+EXCURSION_TAIL = 0.002  # The share of windows that the excursion is first allowed to reject.
+_WELL_SAMPLED_WINDOWS = 2000
+_BEND_COST = 0.3
+_ROUNDING_MARGIN = 1.004
 
 
-def fit_wind(logs: Sequence[Log], turbine: Turbine, speeds: Sequence[float] = SPEEDS) -> WindSettings:
-    """The turbine's wind settings, with a new table over `speeds`.
+def fit_wind(
+    logs: Sequence[Log], turbine: Turbine, speeds: Sequence[float] = SPEEDS, burst_time: float = BURST_TIME
+) -> WindSettings:
+    """The turbine's wind settings, with a new table over `speeds` in which energy is `burst_time` * power.
 
-    Each bound, as an amplitude, is a straight line in wind speed, as IEC turbulence is. The lines are
-    scaled to admit `POOLED_SHARE` of all windows, then raised around any band under `LEAST_SHARE`.
+    Excursion and power are lowered in turn, as far as every band still admits `LEAST_SHARE` of its windows.
     """
     windows = [Windows(log, turbine) for log in logs]
-    centers = np.arange(speeds[0], speeds[-1] + 0.125, 0.25)
-    found = {center: np.vstack([each.demands(center) for each in windows]) for center in centers}
-    demands = {center: rows ** (1 / _POWERS) for center, rows in found.items() if len(rows)}
-    knots = np.array(speeds, dtype=float)
-    table = _trend(demands, knots)
-    ratios = np.vstack([rows / _bounds_at(center, knots, table) for center, rows in demands.items()])
-    table *= _pooled_scale(ratios)
-    for center, rows in demands.items():
-        bump = 0.005 * np.exp(-0.5 * ((knots - center) / _BUMP_WIDTH) ** 2)
-        bump[np.abs(knots - center).argmin()] = 0.005
-        while (over := rows > _bounds_at(center, knots, table)).any(axis=1).mean() > 1 - LEAST_SHARE:
-            table[:, over.sum(axis=0).argmax()] *= 1 + bump
-    columns = {
-        name: [significant(value) for value in column]
-        for name, column in zip(BOUNDS, (table**_POWERS).T, strict=True)
-    }
-    start = 1.01 * (turbine.wind.half_width + np.array(columns["estimate_error"]))
-    columns["excursion"] = [significant(value) for value in np.maximum(columns["excursion"], start)]
-    return WindSettings.model_validate(turbine.wind.model_dump() | columns | {"speeds": knots.tolist()})
-
-
-def _bounds_at(center: float, knots: np.ndarray, table: np.ndarray) -> np.ndarray:
-    return np.array([np.interp(center, knots, column) for column in table.T])
-
-
-def _trend(demands: dict[float, np.ndarray], knots: np.ndarray) -> np.ndarray:
-    centers = [center for center, rows in demands.items() if len(rows) >= _TREND_WINDOWS]
-    if len(centers) < 2:
+    rows = [np.column_stack([w.estimate, w.power_needed(burst_time), w.lowest, w.highest]) for w in windows]
+    estimate, power, lowest, highest = np.vstack(rows).T
+    centers, powers, excursions = [], [], []
+    for center in np.arange(speeds[0], speeds[-1] + 0.125, 0.25):
+        if (inside := np.abs(estimate - center) <= turbine.wind.half_width).any():
+            centers.append(center)
+            powers.append(power[inside])
+            excursions.append(np.maximum(highest[inside] - center, center - lowest[inside]))
+    sampled = [c for c, each in zip(centers, powers, strict=True) if len(each) >= _WELL_SAMPLED_WINDOWS]
+    if not sampled:
         raise InputError(
-            f"the logs are too short: a wind band needs {_TREND_WINDOWS} shutdown-length windows"
+            f"the logs are too short: a wind band needs {_WELL_SAMPLED_WINDOWS} shutdown-length windows"
         )
-    levels = np.array([np.quantile(demands[center], _TREND_QUANTILE, axis=0) for center in centers])
-    levels = np.maximum(levels, 1e-3)
-    slope, offset = np.polyfit(centers, levels, 1)
-    return np.maximum(np.outer(knots, slope) + offset, 0.75 * levels.min(axis=0))
+    knots = np.array(speeds, dtype=float)
+
+    def cover(needs: Sequence[float], exponent: int) -> np.ndarray:
+        return _lowest_curve(knots, np.array(centers), np.array(needs), (sampled[0], sampled[-1]), exponent)
+
+    def needs(demands: list[np.ndarray], others: list[np.ndarray], other_curve: np.ndarray) -> list[float]:
+        bounds = np.interp(centers, knots, other_curve)
+        return [
+            np.quantile(np.where(other <= bound, demand, np.inf), LEAST_SHARE, method="inverted_cdf")
+            for demand, other, bound in zip(demands, others, bounds, strict=True)
+        ]
+
+    excursion = cover([np.quantile(each, 1 - EXCURSION_TAIL, method="higher") for each in excursions], 1)
+    power = cover(needs(powers, excursions, excursion), 2)
+    excursion = cover(needs(excursions, powers, power), 1)
+    excursion = np.maximum(excursion, 1.01 * (turbine.wind.half_width + turbine.wind.estimate_error))
+    columns = {"energy": burst_time * power, "power": power, "excursion": excursion}
+    table = {name: [significant(_ROUNDING_MARGIN * x) for x in column] for name, column in columns.items()}
+    return WindSettings.model_validate(turbine.wind.model_dump() | table | {"speeds": knots.tolist()})
 
 
-def _pooled_scale(ratios: np.ndarray) -> np.ndarray:
-    """A factor for each bound, such that each alone rejects equally many windows."""
-    for tail in np.linspace(1 - POOLED_SHARE, 0, 41):
-        scale = np.quantile(ratios, 1 - tail, axis=0)
-        if (ratios <= scale).all(axis=1).mean() >= POOLED_SHARE:
-            break
-    return np.maximum(scale, 1.0)
+def _lowest_curve(
+    knots: np.ndarray, centers: np.ndarray, needs: np.ndarray, sampled: tuple[float, float], exponent: int
+) -> np.ndarray:
+    """Values at the knots that cover each center's need, with the least sum of heights and bends.
+
+    Outside the well-sampled speeds a few calm windows say little, so there the curve is at least its value at
+    their edge, scaled as IEC 61400-1 scales normal turbulence, to the power `exponent`.
+    """
+    unit = np.eye(len(knots))
+
+    def weights(speeds: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.interp(speeds, knots, row) for row in unit])
+
+    edges = np.clip(knots, *sampled)
+    growth = ((0.75 * knots + 5.6) / (0.75 * edges + 5.6)) ** exponent
+    floors = np.vstack([weights(centers), (unit - growth[:, None] * weights(edges))[edges != knots]])
+    bends = np.diff(unit, 2, axis=0)
+    slack = np.eye(len(bends))
+    result = linprog(
+        np.r_[np.ones(len(knots)), np.full(len(bends), _BEND_COST)],
+        np.block([[-floors, np.zeros((len(floors), len(bends)))], [bends, -slack], [-bends, -slack]]),
+        np.r_[-needs, np.zeros(len(floors) - len(needs) + 2 * len(bends))],
+        bounds=(0, None),
+    )
+    if not result.success:
+        raise InputError("no wind table over these speeds fits the logs")
+    return np.maximum(result.x[: len(knots)] * (1 + 1e-6), 1e-6)

@@ -35,7 +35,10 @@ _value = attrgetter("value")
 
 @dataclass(frozen=True, eq=False)
 class Violation:
-    """An admissible shutdown that breaks `limit`, reaching `peak`. The winds are linear between samples."""
+    """An admissible shutdown that breaks `limit`, reaching `peak`.
+
+    `wind` is linear between samples; `filtered` is the filter's exact response to it, at the samples.
+    """
 
     radius: float
     limit: str
@@ -245,7 +248,7 @@ def _least_violation(
 def _random_attempt(
     ascent: Ascent, model: TableModel, rng: np.random.Generator, radius: float, worst: list[Attempt]
 ) -> Attempt:
-    """A start and a wind that spends its budgets: wholly random, or a worst case with noise on it."""
+    """A start and a wind that spends its budget: wholly random, or a worst case with noise on it."""
     low, high = ascent.pitch_range(radius)
     direction = _unit(rng.normal(size=len(STATES)))
     pitch0 = rng.uniform(low, high)
@@ -258,5 +261,5 @@ def _random_attempt(
     samples = max(steps_to_feather(model, pitch0, ascent.dt) + 1, 2)
     if pull is None or not pull.any():
         pull = random_pull(rng, samples, ascent.dt, ascent.modes[ascent.modes > 0])
-    wind = strongest_wind(pull, ascent.budget, np.zeros(2))
+    wind = strongest_wind(pull, ascent.budget)
     return Attempt(math.nan, pitch0, ascent.dt * (len(pull) - 1), direction, wind, pull)

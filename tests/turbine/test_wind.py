@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -33,18 +34,23 @@ def test_demands_of_a_sinusoid_match_the_closed_form(tmp_path: Path):
     pitch = TURBINE.pitch.feather - 8 * TURBINE.pitch.rate  # Windows of two periods.
     table = np.column_stack([time, 20 + np.sin(omega * time), np.full_like(time, pitch)])
     np.savetxt(tmp_path / "log.csv", table, delimiter=",", header="time,wind,pitch", comments="")
-    _, gust, ripple, excursion = Windows(read_log(tmp_path / "log.csv"), TURBINE).demands(20).T
-    gain = np.sin(omega / 2) / (omega / 2)
-    assert gust == pytest.approx(4 * gain**2 * (omega**2 + TURBINE.wind.time_constant**-2), rel=0.01)
-    assert ripple == pytest.approx(4 * (1 - gain) ** 2, rel=0.01)
+    windows, lag = Windows(read_log(tmp_path / "log.csv"), TURBINE), TURBINE.wind.time_constant
+    mean_square = (omega * lag) ** 2 / (1 + (omega * lag) ** 2) / 2
+    energy, excursion = windows.demands(replace(TURBINE.wind.at(20), power=0))[500:].T
+    assert energy == pytest.approx(8 * mean_square, rel=0.01)
     assert excursion == pytest.approx(1, rel=0.01)
+    # At the mean power a whole window needs no energy, but its worst prefix does.
+    energy, _ = windows.demands(replace(TURBINE.wind.at(20), power=mean_square))[500:].T
+    assert energy.max() == pytest.approx(mean_square / omega, rel=0.01)
+    assert windows.power_needed(1 / omega)[500:].max() == pytest.approx(mean_square, rel=0.01)
 
 
-def test_the_estimate_is_a_causal_lag():
-    time = np.arange(0, 2, 0.05)
-    estimate = estimate_wind(time, 1.0 * (np.arange(40) > 20), TURBINE.wind)
-    lag = TURBINE.wind.estimate_time_constant
-    assert estimate == pytest.approx(1 - np.exp(-np.maximum(time - 1, 0) / lag))
+def test_the_estimate_is_the_filters_response_to_a_ramp():
+    time, lag = np.linspace(0, 2, 40) ** 2, TURBINE.wind.time_constant
+    ramp = np.maximum(time - time[15], 0)
+    assert estimate_wind(time, 9 + ramp, TURBINE.wind) == pytest.approx(
+        9 + ramp + lag * np.expm1(-ramp / lag)
+    )
 
 
 def test_assumptions_hold_on_99_percent_in_every_band(logs):
@@ -74,8 +80,8 @@ def test_the_recorded_share_lapses_with_its_settings(change):
 def test_settings_round_trip_and_refuse_bad_tables():
     assert WindSettings.model_validate_json(TURBINE.wind.model_dump_json()) == TURBINE.wind
     assert Operation.model_validate_json(TURBINE.operation.model_dump_json()) == TURBINE.operation
-    with pytest.raises(ValidationError, match="gust_energy has 1 values"):
-        WindSettings.model_validate(TURBINE.wind.model_dump() | {"gust_energy": [1.0]})
+    with pytest.raises(ValidationError, match="energy has 1 values"):
+        WindSettings.model_validate(TURBINE.wind.model_dump() | {"energy": [1.0]})
     for center in (33, float("nan")):
         with pytest.raises(InputError, match="outside"):
             TURBINE.wind.at(center)
