@@ -37,7 +37,7 @@ def build(paths: list[Path], output: Path) -> None:
     print("| band, m/s |", " | ".join(f"`{name}`" for name in BOUNDS), "| windows | share |")
     print("|---" * (len(BOUNDS) + 3) + "|")
     measured = {b.center: f"{b.windows:,} | {b.wind_share:.2%}" for b in operation.bands if b.windows}
-    for speed in turbine.wind.speeds:
+    for speed in turbine.wind.speeds[::2]:
         bounds = " | ".join(f"{getattr(turbine.wind.at(speed), name):g}" for name in BOUNDS)
         print(f"| {speed:g} | {bounds} | {measured.get(speed, '0 | not measured')} |")
     if len(logs) > 1:

@@ -75,7 +75,7 @@ class Ascent:
     def climb(
         self, weights: Weights, radius: float, pitch0: float, duration: float, iterations: int, lean: float
     ) -> Attempt:
-        """Climb from a wind that starts at `lean`, from -1 to 1, times the admissible one of greatest mean."""
+        """Climb from a wind that starts at `lean`, from -1 to 1, times the highest admissible one."""
         middle, axes = self._slice(radius, pitch0)
         final = weights(pitch0 + self.rate * duration)
         value, *found = _climb(

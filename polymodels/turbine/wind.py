@@ -48,7 +48,7 @@ class WindSettings(BaseModel):
 
     half_width: Positive = 1.25
     estimate_error: Annotated[float, Field(ge=0, le=1e6, strict=True)] = 0.25
-    time_constant: Annotated[float, Field(ge=0.01, le=100, strict=True)] = 0.7
+    time_constant: Annotated[float, Field(ge=0.01, le=100, strict=True)] = 0.8
     speeds: tuple[Positive, ...] = Field(min_length=1, max_length=1000)
     energy: tuple[Positive, ...]
     power: tuple[Positive, ...]

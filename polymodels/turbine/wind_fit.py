@@ -15,12 +15,12 @@ if TYPE_CHECKING:
     from polymodels.logs import Log
     from polymodels.turbine.parameters import Turbine
 
-SPEEDS = tuple(float(speed) for speed in range(4, 33, 2))
+SPEEDS = tuple(float(speed) for speed in range(4, 33))
 LEAST_SHARE = 0.993
-BURST_TIME = 2.0  # s: energy over power
+BURST_TIME = 1.0  # s: energy over power
 EXCURSION_TAIL = 0.002  # The share of windows that the excursion is first allowed to reject.
 _WELL_SAMPLED_WINDOWS = 2000
-_BEND_COST = 0.3
+_BEND_COST = 1.5
 _ROUNDING_MARGIN = 1.004
 
 
