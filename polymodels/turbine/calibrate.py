@@ -20,6 +20,9 @@ SETTLED_SECONDS = 5.0
 _RINGING_SECONDS = 1.2
 _STEADY_WEIGHT = 2.0
 _PRIOR_WEIGHT = 0.15
+# Without dynamic inflow the top speed comes out low, which is the unsafe side.
+_TOP_SPEED_WEIGHT = 2.5
+_ROTOR_SPEED = OUTPUTS.index("rotor_speed")
 _TORSION = OUTPUTS.index("torsion")
 
 
@@ -32,18 +35,18 @@ class Knob:
     spread: float
 
 
+# The edge mode's load and stiffness stay as they are: shutdowns say little about them, and fitting them
+# spoils the drivetrain's resonance.
 KNOBS = (
     Knob("aerodynamics", ("pitch_offset_deg",), 0.5),
     Knob("aerodynamics", ("thrust_factor",), 0.05),
     Knob("aerodynamics", ("torque_factor",), 0.05),
     Knob("aerodynamics", ("flap_factor",), 0.1),
-    Knob("aerodynamics", ("edge_factor",), 0.2),
     Knob("rotor", ("twist_deg",), 2.0),
     Knob("rotor", ("cone_deg",), 1.0),
     Knob("tower", ("stiffness",), 0.05),
     Knob("tower", ("wind_load",), 0.5),
     Knob("flap_damping", ("on_flap", "on_tower"), 0.4),
-    Knob("edge_mode", ("stiffness",), 0.1),
     Knob("edge_mode", ("damping",), 2.0),
 )
 
@@ -110,6 +113,7 @@ def _misfit(model: TableModel, log: Log, at: float) -> Array:
     time, simulated, logged = histories(model, log, at)
     scales = ERROR_SCALES * _magnitudes(logged)
     extremes = _extreme_differences(simulated, logged) / scales
+    extremes[1, _ROTOR_SPEED] *= _TOP_SPEED_WEIGHT
     # The ringing drifts out of phase as the blades turn, so compare its size and not its waveform.
     window = max(round(_RINGING_SECONDS / (time[1] - time[0])), 1)
     ringing = []

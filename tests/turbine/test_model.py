@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.interpolate import RegularGridInterpolator
+from scipy.signal import welch
 
 from polymodels.errors import InputError
 from polymodels.logs import read_log
 from polymodels.turbine.calibrate import calibrate, extreme_errors
-from polymodels.turbine.model import MEASURED, OUTPUTS, TableModel
+from polymodels.turbine.model import MEASURED, OUTPUTS, TORSION, TableModel
 from polymodels.turbine.parameters import load_turbine, override
 from polymodels.turbine.simulate import shutdown, simulate_like, steps_to_feather
 
@@ -140,3 +141,19 @@ def test_steady_shutdowns_match_openfast(model, shared, wind):
 def test_turbulent_shutdowns_match_openfast(model, shared, wind, at):
     errors = extreme_errors(model, read_log(shared / f"openfast/shutdown_turb_{wind}_t{at}.csv"), at)
     assert np.abs(errors[:, 1:3]).max() < 0.20
+
+
+@pytest.mark.parametrize("wind", [16, 20, 24])
+def test_wind_twists_the_shaft_at_resonance_as_in_openfast(model, shared, wind):
+    log = read_log(shared / f"openfast/normal_{wind}_s1.csv")
+    signals = np.array([log["wind"], log["torsion"]])
+    frequencies, power = welch(signals, 1 / np.diff(log.time).mean(), nperseg=256)
+    logged = np.sqrt(power[1] / power[0])[(frequencies > 1.4) & (frequencies < 1.9)].max()
+
+    x, pitch, torque = model.steady_state(wind)
+    ahead, behind = (model.derivative(x + h * np.eye(9), pitch, wind, torque) for h in (1e-3, -1e-3))
+    jacobian = (ahead - behind).T / 2e-3
+    per_wind = model.derivative(x, pitch, wind + 0.5, torque) - model.derivative(x, pitch, wind - 0.5, torque)
+    s = 2j * np.pi * np.linspace(1.4, 1.9, 101)[:, None, None]
+    gain = np.abs(np.linalg.inv(s * np.eye(9) - jacobian)[:, TORSION] @ per_wind).max()
+    assert 1 / 1.5 < gain / logged < 1.5
