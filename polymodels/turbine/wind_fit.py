@@ -20,6 +20,7 @@ LEAST_SHARE = 0.993
 BURST_TIME = 1.0  # s: energy over power
 EXCURSION_TAIL = 0.002  # The share of windows that the excursion is first allowed to reject.
 _WELL_SAMPLED_WINDOWS = 2000
+_CENTER_STEP = 0.05  # m/s
 _BEND_COST = 1.5
 _ROUNDING_MARGIN = 1.004
 
@@ -35,7 +36,11 @@ def fit_wind(
     rows = [np.column_stack([w.estimate, w.power_needed(burst_time), w.lowest, w.highest]) for w in windows]
     estimate, power, lowest, highest = np.vstack(rows).T
     centers, powers, excursions = [], [], []
-    for center in np.arange(speeds[0], speeds[-1] + 0.125, 0.25):
+    # The outermost bands with data hold a single window, which any grid would miss.
+    reach = turbine.wind.half_width * (1 - 1e-9)
+    outermost = [estimate.min() - reach, estimate.max() + reach] if len(estimate) else []
+    grid = np.arange(speeds[0], speeds[-1] + _CENTER_STEP / 2, _CENTER_STEP)
+    for center in np.union1d(grid, np.clip(outermost, speeds[0], speeds[-1])):
         if (inside := np.abs(estimate - center) <= turbine.wind.half_width).any():
             centers.append(center)
             powers.append(power[inside])

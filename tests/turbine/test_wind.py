@@ -55,9 +55,9 @@ def test_the_estimate_is_the_filters_response_to_a_ramp():
 
 def test_assumptions_hold_on_99_percent_in_every_band(logs):
     windows = [Windows(log, TURBINE) for log in logs]
-    bands = [admitted(windows, TURBINE.wind.at(center)) for center in np.arange(4, 32.1, 0.5)]
+    bands = [admitted(windows, TURBINE.wind.at(center)) for center in np.linspace(4, 32, 141)]
     shares = [met.mean() for met in bands if len(met)]
-    assert len(shares) > 45
+    assert len(shares) > 120
     assert min(shares) >= 0.99
     assert recorded_share(TURBINE, 20) == pytest.approx(window_share(logs, TURBINE, 20), abs=1e-4)
 
