@@ -21,6 +21,7 @@ BURST_TIME = 1.0  # s: energy over power
 EXCURSION_TAIL = 0.002  # The share of windows that the excursion is first allowed to reject.
 _WELL_SAMPLED_WINDOWS = 2000
 _CENTER_STEP = 0.05  # m/s
+_SPARSE_WINDOWS = 1000
 _BEND_COST = 1.5
 _ROUNDING_MARGIN = 1.004
 
@@ -36,11 +37,7 @@ def fit_wind(
     rows = [np.column_stack([w.estimate, w.power_needed(burst_time), w.lowest, w.highest]) for w in windows]
     estimate, power, lowest, highest = np.vstack(rows).T
     centers, powers, excursions = [], [], []
-    # The outermost bands with data hold a single window, which any grid would miss.
-    reach = turbine.wind.half_width * (1 - 1e-9)
-    outermost = [estimate.min() - reach, estimate.max() + reach] if len(estimate) else []
-    grid = np.arange(speeds[0], speeds[-1] + _CENTER_STEP / 2, _CENTER_STEP)
-    for center in np.union1d(grid, np.clip(outermost, speeds[0], speeds[-1])):
+    for center in _centers(estimate, turbine.wind.half_width, speeds[0], speeds[-1]):
         if (inside := np.abs(estimate - center) <= turbine.wind.half_width).any():
             centers.append(center)
             powers.append(power[inside])
@@ -69,6 +66,13 @@ def fit_wind(
     columns = {"energy": burst_time * power, "power": power, "excursion": excursion}
     table = {name: [significant(_ROUNDING_MARGIN * x) for x in column] for name, column in columns.items()}
     return WindSettings.model_validate(turbine.wind.model_dump() | table | {"speeds": knots.tolist()})
+
+
+def _centers(estimate: np.ndarray, half_width: float, first: float, last: float) -> np.ndarray:
+    """A grid, and near the ends of the data, where one window counts, each center that just takes one in."""
+    ordered, reach = np.sort(estimate), half_width * (1 - 1e-9)
+    sparse = np.r_[ordered[:_SPARSE_WINDOWS] - reach, ordered[-_SPARSE_WINDOWS:] + reach]
+    return np.union1d(np.arange(first, last + _CENTER_STEP / 2, _CENTER_STEP), np.clip(sparse, first, last))
 
 
 def _lowest_curve(
