@@ -65,9 +65,7 @@ def read_shutdowns(folder: Path) -> tuple[list[Log], list[float]]:
 
 
 def report(title: str, turbines: list[Turbine], logs: list[Log], triggers: list[float]) -> None:
-    print(
-        f"\n{title}: error of minimum / maximum, % of the largest magnitude\n| run | {' | '.join(OUTPUTS)} |"
-    )
+    print(f"\n{title}: error of minimum / maximum, % of the largest magnitude\n| run | {' | '.join(OUTPUTS)} |")
     for turbine, log, at in zip(turbines, logs, triggers, strict=True):
         errors = 100 * extreme_errors(TableModel(turbine), log, at)
         print(f"| {log.path.stem} |", *(f"{low:+.1f} / {high:+.1f} |" for low, high in errors.T), flush=True)
@@ -78,9 +76,7 @@ def main() -> None:
     parser.add_argument("deck", type=Path, help="NREL-5MW.fst")
     parser.add_argument("logs", type=Path, help="folder of OpenFAST runs named shutdown_*.csv")
     parser.add_argument("--output", type=Path, default=DATA)
-    parser.add_argument(
-        "--leave-one-out", action="store_true", help="also test each run on a fit to the others"
-    )
+    parser.add_argument("--leave-one-out", action="store_true", help="also test each run on a fit to the others")
     arguments = parser.parse_args()
     tables = physical_tables(read_deck(arguments.deck), SETTINGS["control"]["rated_speed"])
     derived = parse_turbine(SETTINGS | tables, str(arguments.deck))
@@ -91,8 +87,7 @@ def main() -> None:
     report("Calibrated", [calibrated] * len(logs), logs, triggers)
     if arguments.leave_one_out:
         fits = [
-            calibrate(derived, logs[:i] + logs[i + 1 :], triggers[:i] + triggers[i + 1 :])
-            for i in range(len(logs))
+            calibrate(derived, logs[:i] + logs[i + 1 :], triggers[:i] + triggers[i + 1 :]) for i in range(len(logs))
         ]
         report("Left out of the fit", fits, logs, triggers)
 

@@ -36,9 +36,7 @@ class Ellipsoid:
     def projected(self, states: Sequence[str]) -> Ellipsoid:
         """The shadow on some of the states."""
         kept = [self.states.index(name) for name in states]
-        return Ellipsoid.near(
-            states, self.center[kept], np.linalg.inv(np.linalg.inv(self.matrix)[np.ix_(kept, kept)])
-        )
+        return Ellipsoid.near(states, self.center[kept], np.linalg.inv(np.linalg.inv(self.matrix)[np.ix_(kept, kept)]))
 
     def meets(self, state: str, low: Rational, high: Rational) -> bool:
         """Whether some point has the state in [low, high], decided exactly."""
@@ -52,6 +50,4 @@ class Ellipsoid:
 
     @staticmethod
     def from_json(data: dict[str, Any]) -> Ellipsoid:
-        return Ellipsoid(
-            tuple(data["states"]), np.array(data["center"], float), np.array(data["matrix"], float)
-        )
+        return Ellipsoid(tuple(data["states"]), np.array(data["center"], float), np.array(data["matrix"], float))

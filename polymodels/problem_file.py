@@ -163,9 +163,7 @@ class _SystemReader:
 
     def undisturbed(self, entry: Entry, polynomials: Region) -> Region:
         if used := {x for g in polynomials for x in g.variables if x in self.disturbances}:
-            raise entry.fault(
-                f"the disturbance {min(used)!r} may appear only in dynamics, assume and energy signals"
-            )
+            raise entry.fault(f"the disturbance {min(used)!r} may appear only in dynamics, assume and energy signals")
         return polynomials
 
     def region(self, entry: Entry) -> Region:
@@ -248,6 +246,4 @@ class _SystemReader:
 
 def _is_range(value: object) -> bool:
     """Whether the value is a list, and not one of relations."""
-    return isinstance(value, list | tuple) and not any(
-        isinstance(v, str) and set(v) & set("<=>") for v in value
-    )
+    return isinstance(value, list | tuple) and not any(isinstance(v, str) and set(v) & set("<=>") for v in value)

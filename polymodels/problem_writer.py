@@ -64,9 +64,7 @@ def _location(location: Location, prefix: str, unbounded: Mapping[str, Interval]
     sides = bounds_as_faces(box)
     yield from _ranges(f"{prefix}states", {**unbounded, **box})
     yield from _expressions(f"{prefix}dynamics", location.dynamics)
-    yield from _table(
-        f"{prefix}domain", {n: _relation(g) for n, g in location.domain.items() if n not in sides}
-    )
+    yield from _table(f"{prefix}domain", {n: _relation(g) for n, g in location.domain.items() if n not in sides})
     yield from _table(f"{prefix}assume", {n: _relation(g) for n, g in location.assume.items()})
 
 

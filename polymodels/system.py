@@ -158,9 +158,7 @@ class System:
             for name, each in data["locations"].items()
         )
         transitions = tuple(
-            Transition(
-                t["from"], t["to"], tuple(map(Polynomial.from_json, t["guard"])), _map_from_json(t["reset"])
-            )
+            Transition(t["from"], t["to"], tuple(map(Polynomial.from_json, t["guard"])), _map_from_json(t["reset"]))
             for t in data["transitions"]
         )
         energy = {

@@ -11,6 +11,7 @@ from itertools import combinations
 
 from polymodels.polynomial import ONE, Monomial, Polynomial, monomial_degree, monomial_product, monomials
 
+Basis = tuple[Monomial, ...]
 MAX_BLOCK = 600
 
 
@@ -72,9 +73,7 @@ def without(monomial: Monomial, names: Iterable[str | None]) -> Monomial:
     return tuple(factor for factor in monomial if factor[0] not in names)
 
 
-def choose_multipliers(
-    support: set[Monomial], facts: Mapping[int, Polynomial], ansatz: Ansatz
-) -> list[Multiplier]:
+def choose_multipliers(support: set[Monomial], facts: Mapping[int, Polynomial], ansatz: Ansatz) -> list[Multiplier]:
     """target = sum of weight * SOS, where each weight is 1, a fact or a product of facts."""
     pairs = opposite_pairs(facts)
     boxes = {min(facts[a].variables): (a, b) for a, b in pairs if len(facts[a].variables) == 1}
@@ -88,23 +87,20 @@ def choose_multipliers(
     everything = support | {m for times in weights for index in times for m in facts[index].terms}
     if ansatz.products:
         weights += [c for c in combinations((i for i in facts if i not in taken), 2) if c not in pairs]
-    main = _main_basis(frozenset(without(m, apart) for m in everything), ansatz)
+    cliques = _cliques(frozenset(without(m, apart) for m in everything), ansatz)
     clock_degree = max((dict(m).get(clock, 0) for m in everything), default=0) if clock else 0
 
     multipliers = []
     for times in [(), *weights, *((index,) for name in sorted(affine) for index in boxes[name])]:
         weight = math.prod((facts[index] for index in times), start=Polynomial.of(1))
-        basis = _fitting(main, frozenset(without(m, apart) for m in weight.terms))
-        if not basis:
-            continue
-        if clock is None:
-            multipliers.append(Multiplier(times, basis))
-            continue
-        spare = clock_degree - max(dict(m).get(clock, 0) for m in weight.terms)
-        for sides, degree in _interval_weights(boxes[clock], spare):
-            powers = monomials([clock], degree)
-            graded = tuple(monomial_product(m, power) for power in powers for m in basis)
-            multipliers.append(Multiplier(times + sides, graded))
+        for basis in _fitting(cliques, frozenset(without(m, apart) for m in weight.terms)):
+            if clock is None:
+                multipliers.append(Multiplier(times, basis))
+                continue
+            spare = clock_degree - max(dict(m).get(clock, 0) for m in weight.terms)
+            for sides, degree in _interval_weights(boxes[clock], spare):
+                graded = tuple(monomial_product(m, t) for t in monomials([clock], degree) for m in basis)
+                multipliers.append(Multiplier(times + sides, graded))
     return multipliers
 
 
@@ -148,7 +144,8 @@ def _linear_variables(support: frozenset[Monomial], candidates: frozenset[str]) 
 
 
 @lru_cache(maxsize=256)
-def _main_basis(support: frozenset[Monomial], ansatz: Ansatz) -> tuple[Monomial, ...]:
+def _cliques(support: frozenset[Monomial], ansatz: Ansatz) -> tuple[Basis, ...]:
+    """The bases of the unweighted squares."""
     variables = frozenset(name for monomial in support for name, _ in monomial)
     linear = _linear_variables(support, variables & ansatz.thin)
     half = 1
@@ -159,7 +156,12 @@ def _main_basis(support: frozenset[Monomial], ansatz: Ansatz) -> tuple[Monomial,
     width = math.comb(len(variables - linear) + half, half) + len(linear)
     if width > MAX_BLOCK:
         raise TooLarge(f"a Gram matrix would be {width} wide, above the limit of {MAX_BLOCK}")
-    return (*monomials(variables - linear, half), *(((name, 1),) for name in sorted(linear)))
+    # A linear variable that multiplies no high monomial need not share a Gram matrix with them.
+    deep = {name for m in support if monomial_degree(m) > 2 for name, _ in m} & linear
+    layers = [(half, deep), (1, linear)] if half > 1 and len(linear - deep) > 1 else [(half, linear)]
+    return tuple(
+        (*monomials(variables - linear, degree), *(((name, 1),) for name in sorted(names))) for degree, names in layers
+    )
 
 
 @lru_cache(maxsize=64)
@@ -168,9 +170,12 @@ def products_of(basis: tuple[Monomial, ...]) -> frozenset[Monomial]:
 
 
 @lru_cache(maxsize=4096)
-def _fitting(main: tuple[Monomial, ...], weight: frozenset[Monomial]) -> tuple[Monomial, ...]:
-    """The monomials whose squares, times the weight, stay within the main basis's products."""
+def _fitting(cliques: tuple[Basis, ...], weight: frozenset[Monomial]) -> list[Basis]:
+    """In each clique, the monomials whose squares, times the weight, stay among its products."""
     if weight == {ONE}:
-        return main
-    reach = products_of(main)
-    return tuple(m for m in main if all(monomial_product(monomial_product(m, m), w) in reach for w in weight))
+        return list(cliques)
+    bases = [
+        tuple(m for m in clique if {monomial_product(monomial_product(m, m), w) for w in weight} <= products_of(clique))
+        for clique in cliques
+    ]
+    return [basis for basis in dict.fromkeys(bases) if basis and not any(set(basis) < set(b) for b in bases)]

@@ -94,15 +94,11 @@ class Compiled:
         table = sparse.csc_array((free_values, (np.array(free_rows, dtype=int), columns)), shape=shape)
         table.eliminate_zeros()
         # Unknowns are scaled so that each column's largest entry is one.
-        largest = (
-            abs(table[:, :-1]).max(axis=0).toarray().ravel() if table.shape[0] else np.zeros(shape[1] - 1)
-        )
+        largest = abs(table[:, :-1]).max(axis=0).toarray().ravel() if table.shape[0] else np.zeros(shape[1] - 1)
         self.active = np.flatnonzero(largest)
         self.scale = 1 / largest[self.active]
         free = sparse.csr_array(-table[:, self.active] @ sparse.diags_array(self.scale))
-        stacked = [np.concatenate(each) for each in zip(*entries, strict=True)] or [
-            np.zeros(0, dtype=int)
-        ] * 5
+        stacked = [np.concatenate(each) for each in zip(*entries, strict=True)] or [np.zeros(0, dtype=int)] * 5
         row, block, i, j, value = stacked
         rhs = table[:, [-1]].toarray().ravel()
         cost = np.zeros(len(self.active))
@@ -143,9 +139,7 @@ class Compiled:
         unknowns = [rational(0)] * self.program.unknowns
         for index, value in zip(self.active, answer.free * self.scale, strict=True):
             unknowns[index] = rounded(value, UNKNOWN_DIGITS) if abs(value) > 1e-40 else rational(0)
-        grams: dict[Identity, tuple[GramRows, dict[int, np.ndarray]]] = {
-            p.identity: (p, {}) for p in self.parts
-        }
+        grams: dict[Identity, tuple[GramRows, dict[int, np.ndarray]]] = {p.identity: (p, {}) for p in self.parts}
         for (part, multiplier), gram in zip(self.blocks, answer.blocks, strict=True):
             grams[part.identity][1][multiplier] = gram
         return Solution(answer.status, answer.detail, self.equations.complete(unknowns), grams)

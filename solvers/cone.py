@@ -69,9 +69,7 @@ class Triangles:
         i, j = program.i, program.j
         columns = self.starts[program.block] + self._place(i, j, self.sizes[program.block])
         values = np.where(i == j, program.value, program.value / np.sqrt(2))
-        self.matrix = sparse.csr_array(
-            (values, (program.row, columns)), shape=(len(program.rhs), self.starts[-1])
-        )
+        self.matrix = sparse.csr_array((values, (program.row, columns)), shape=(len(program.rhs), self.starts[-1]))
         self.cost = np.zeros(self.starts[-1])
         for start, n in zip(self.starts, self.sizes, strict=False):
             self.cost[start + self._place(np.arange(n), np.arange(n), n)] = program.trace_cost

@@ -53,9 +53,7 @@ class GramRows:
         self.alive = np.ones(self.starts[-1], dtype=bool)
         self.owner = np.repeat(np.arange(len(identity.multipliers)), np.diff(self.starts))
         parts = []
-        for start, multiplier, weight in zip(
-            self.starts, identity.multipliers, identity.weights, strict=False
-        ):
+        for start, multiplier, weight in zip(self.starts, identity.multipliers, identity.weights, strict=False):
             names, local, i, j = _pattern(multiplier.basis, tuple(weight.terms))
             rows = np.array([self.index.setdefault(name, len(self.index)) for name in names])
             values = np.repeat([float(c) for c in weight.terms.values()], len(i) // len(weight.terms))
@@ -92,9 +90,7 @@ class GramRows:
 
     def basis(self, multiplier: int) -> tuple[Monomial, ...]:
         alive = self.alive[self.starts[multiplier] : self.starts[multiplier + 1]]
-        return tuple(
-            m for m, kept in zip(self.identity.multipliers[multiplier].basis, alive, strict=True) if kept
-        )
+        return tuple(m for m, kept in zip(self.identity.multipliers[multiplier].basis, alive, strict=True) if kept)
 
     def padding(self) -> Polynomial:
         """What the margin multiplies, so that rounding errors in every row can be paid for.
@@ -112,17 +108,13 @@ class GramRows:
         few = tuple(m for m in main if without(m, unit) == m)
         for margin in (few, tuple(dict.fromkeys(few + own))):
             reach = products_of(margin)
-            self.exact_rows = {
-                m for m, s in zip(live, stripped, strict=True) if m not in reach and s not in reach
-            }
+            self.exact_rows = {m for m, s in zip(live, stripped, strict=True) if m not in reach and s not in reach}
             if not self.exact_rows:
                 break
         self.margin = list(margin)
         exact = np.isin(self.row, [self.index[m] for m in self.exact_rows])
         self.stiff = np.unique(self.owner[self.i[exact]]).tolist()
-        return Polynomial.sum(
-            [squares_of(margin), *(weights[k] * squares_of(self.basis(k)) for k in self.stiff)]
-        )
+        return Polynomial.sum([squares_of(margin), *(weights[k] * squares_of(self.basis(k)) for k in self.stiff)])
 
 
 def squares_of(basis: tuple[Monomial, ...]) -> Polynomial:

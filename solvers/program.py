@@ -87,9 +87,7 @@ class Program:
             names = reduced.variables.union(*(g.variables for g in every))
             top = max([*map(monomial_degree, reduced.support), *(g.degree for g in every)])
             for pair, g in curved.items():
-                zeros[pair] = self.polynomial(
-                    monomials(names, top + top % 2 + 2 * ansatz.extra_degree - g.degree)
-                )
+                zeros[pair] = self.polynomial(monomials(names, top + top % 2 + 2 * ansatz.extra_degree - g.degree))
                 reduced = reduced - zeros[pair] * g
 
         multipliers = choose_multipliers(reduced.support, left, ansatz)

@@ -92,9 +92,7 @@ def _corrections(part: GramRows, residual: Polynomial, margin: Rational) -> list
     """Diagonally dominant additions margin * I + D to the stiff multipliers that settle the exact rows."""
     identity = part.identity
     slots: list[tuple[int, Monomial, Monomial]] = []
-    rows: dict[Monomial, Row] = {
-        m: {FIXED: -residual.terms.get(m, rational(0))} for m in sorted(part.exact_rows)
-    }
+    rows: dict[Monomial, Row] = {m: {FIXED: -residual.terms.get(m, rational(0))} for m in sorted(part.exact_rows)}
     for k in part.stiff:
         basis = part.basis(k)
         for place, a in enumerate(basis):
@@ -119,6 +117,4 @@ def _corrections(part: GramRows, residual: Polynomial, margin: Rational) -> list
             squares.append(Squares(identity.multipliers[k].times, (a, b), abs(d), [[1, 1 if d > 0 else -1]]))
             diagonal[k, a] -= abs(d)
             diagonal[k, b] -= abs(d)
-    return squares + [
-        Squares(identity.multipliers[k].times, (a,), d, [[1]]) for (k, a), d in diagonal.items() if d > 0
-    ]
+    return squares + [Squares(identity.multipliers[k].times, (a,), d, [[1]]) for (k, a), d in diagonal.items() if d > 0]

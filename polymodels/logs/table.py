@@ -89,9 +89,7 @@ class NumberColumn:
         if len(self._first_with) == 2:
             raise self._ambiguous(f"mixes {' and '.join(self._first_with.values())}")
         if "," in text and not self._comma_is_decimal:
-            self._comma_is_decimal = any(
-                "," in cell and not _GROUPED.fullmatch(cell.strip()) for cell in cells
-            )
+            self._comma_is_decimal = any("," in cell and not _GROUPED.fullmatch(cell.strip()) for cell in cells)
         try:
             return np.array(cells, dtype=float)
         except ValueError:
@@ -104,8 +102,7 @@ class NumberColumn:
 
     def _ambiguous(self, cause: str) -> InputError:
         return InputError(
-            f"{self._table.path}: column {self._name}: {cause}; "
-            "save it with decimal points and no thousands separators"
+            f"{self._table.path}: column {self._name}: {cause}; save it with decimal points and no thousands separators"
         )
 
 
@@ -148,9 +145,7 @@ def open_table(path: str | Path, is_known: Callable[[str], bool], expected: str)
 def _heads_numbers(following: list[str], separator: str | None, width: int) -> bool:
     """Whether rows of numbers begin within two filled lines, leaving room for a row of units."""
     rows = (cells for text in following if _width(cells := _split(text, separator)))
-    return width > 1 and any(
-        2 * len(cells) > width and any(map(_is_number, cells)) for cells in islice(rows, 2)
-    )
+    return width > 1 and any(2 * len(cells) > width and any(map(_is_number, cells)) for cells in islice(rows, 2))
 
 
 def _width(cells: list[str]) -> int:

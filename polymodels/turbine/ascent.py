@@ -12,19 +12,14 @@ from polymodels.turbine.admissible import Budget, budget_of, shrunk_to_budget, s
 from polymodels.turbine.model import Array, TableModel
 from polymodels.turbine.operation import Normal
 from polymodels.turbine.parameters import Turbine
+from polymodels.turbine.tube import lowest_pitch
 from polymodels.turbine.wind import WindBand
 
-PITCH_UNDERSHOOT = math.radians(1)
 LONGEST_STEP = 0.05
 _MAX_PHASE_STEP = 1.0  # rad of the fastest mode in one step; results that count are simulated more finely
 _TOLERANCE = 1e-3
 
 Weights = Callable[[float], Array]  # The quantity's weights on the states, at a pitch.
-
-
-def lowest_pitch(turbine: Turbine) -> float:
-    """The least pitch at which a shutdown may start."""
-    return math.radians(min(turbine.control.min_pitch_deg)) - PITCH_UNDERSHOOT
 
 
 @dataclass(frozen=True)

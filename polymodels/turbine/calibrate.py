@@ -35,13 +35,13 @@ class Knob:
     spread: float
 
 
-# The edge mode's load and stiffness stay as they are: shutdowns say little about them, and fitting them
-# spoils the drivetrain's resonance.
+# The edge mode's stiffness stays as it is: fitting it would move the drivetrain's resonance.
 KNOBS = (
     Knob("aerodynamics", ("pitch_offset_deg",), 0.5),
     Knob("aerodynamics", ("thrust_factor",), 0.05),
     Knob("aerodynamics", ("torque_factor",), 0.05),
     Knob("aerodynamics", ("flap_factor",), 0.1),
+    Knob("aerodynamics", ("edge_factor",), 0.2),
     Knob("rotor", ("twist_deg",), 2.0),
     Knob("rotor", ("cone_deg",), 1.0),
     Knob("tower", ("stiffness",), 0.05),
@@ -51,9 +51,7 @@ KNOBS = (
 )
 
 
-def calibrate(
-    turbine: Turbine, logs: Sequence[Log], triggers: Sequence[float], evaluations: int = 8
-) -> Turbine:
+def calibrate(turbine: Turbine, logs: Sequence[Log], triggers: Sequence[float], evaluations: int = 8) -> Turbine:
     """The turbine with KNOBS fitted to logs of shutdowns that start at the trigger times.
 
     Least squares on the histories, the extremes, the drivetrain's ring-down and the steady state before the

@@ -92,9 +92,7 @@ def physical_tables(deck: Deck, rated_speed: float) -> dict[str, Any]:
         "tower": _tower(deck, float(np.trapezoid(mass, radius)), float(inertia), density),
         "flap_mode": flap.parameters,
         "edge_mode": edge.parameters,
-        "flap_damping": _flap_damping(
-            blade, np.interp(blade.radius, radius, flap.downwind), rated_speed, density
-        ),
+        "flap_damping": _flap_damping(blade, np.interp(blade.radius, radius, flap.downwind), rated_speed, density),
         "aerodynamics": {"air_density": density},
         "coefficients": _coefficients(blade, radius, cone, flap, edge),
     }
@@ -191,9 +189,7 @@ def _tower(deck: Deck, blades_mass: float, rotor_inertia: float, density: float)
     up = np.array([structure["Twr2Shft"] + structure["OverHang"] * np.sin(tilt), structure["NacCMzn"], 0])
 
     own_mass = np.trapezoid(mass * deflection**2, height)
-    top_mass = (
-        bodies @ ((1 + top_slope * up) ** 2 + (top_slope * aft) ** 2) + top_slope**2 * rotor_inertia / 2
-    )
+    top_mass = bodies @ ((1 + top_slope * up) ** 2 + (top_slope * aft) ** 2) + top_slope**2 * rotor_inertia / 2
     elastic = tower["FAStTunr1"] * np.trapezoid(bending * curvature**2, height)
     buckling = np.trapezoid((bodies.sum() + _outboard(mass, height)) * slope**2, height)
     return {
@@ -238,15 +234,11 @@ def _coefficients(blade: Blade, radius: Array, cone: float, flap: _Mode, edge: _
     tip = radius[-1]
     inflow, pitch = np.radians(INFLOW_DEG)[:, None], np.radians(PITCH_DEG)
     # Coning shortens both the arm and the normal wind by its cosine.
-    normal, driving = section_loads(
-        blade, np.cos(cone) * np.cos(inflow) / tip, np.cos(cone) * np.sin(inflow), pitch
-    )
+    normal, driving = section_loads(blade, np.cos(cone) * np.cos(inflow) / tip, np.cos(cone) * np.sin(inflow), pitch)
     cos, sin = np.cos(pitch)[:, None], np.sin(pitch)[:, None]
 
     def modal(mode: _Mode) -> Array:
-        downwind, trailing = (
-            np.interp(blade.radius, radius, part) for part in (mode.downwind, mode.trailing)
-        )
+        downwind, trailing = (np.interp(blade.radius, radius, part) for part in (mode.downwind, mode.trailing))
         return downwind * (normal * cos + driving * sin) + trailing * (normal * sin - driving * cos)
 
     integrands = {

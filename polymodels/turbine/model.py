@@ -3,12 +3,13 @@
 Between nodes the model is *defined* by linear interpolation, so a polynomial fit can bound its error exactly.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, PchipInterpolator
+from scipy.linalg import eigh
 
 from polymodels.errors import InputError
 from polymodels.turbine.bem import Array
@@ -25,7 +26,7 @@ STATES = (
     "edge_mode",
     "edge_mode_rate",
 )
-LOADS = ("torque", "tower_load", "flap_load", "edge_load", "shaft_load")
+LOADS = ("torque", "tower_load", "flap_load", "edge_load")
 OUTPUTS = ("rotor_speed", "tower", "flap", "lead_lag", "torsion")
 MEASURED = (
     "rotor_speed",
@@ -41,6 +42,8 @@ MEASURED = (
 SPEED, TOWER, TOWER_RATE, FLAP, FLAP_RATE, TORSION, TORSION_RATE, EDGE, EDGE_RATE = range(len(STATES))
 STEADY_WIND_RANGE = (3.0, 34.0)
 GRAVITY = 9.80665
+# The second in-plane mode lies above the wind's spectrum, so its static part is kept and its ringing is not.
+RESIDUAL_DAMPING_RATIO = 0.5
 
 # Positions and rates of the two blocks of A.
 _FORE_AFT, _FORE_AFT_RATES = slice(TOWER, FLAP + 1, 2), slice(TOWER_RATE, FLAP_RATE + 1, 2)
@@ -62,13 +65,9 @@ class TableModel:
         angle = self.pitch_grid + np.radians(rotor.twist_deg)
         self._cos, self._sin = np.cos(angle), np.sin(angle)
         self._reference = np.radians(rotor.reference_pitch_deg + rotor.twist_deg)
-        # The hub turns faster than `speed` by this, times (torsion_rate, edge_mode_rate).
+        # The hub turns faster than `speed` by this, times the rates of torsion and of the blades' edges.
         edge_moment = turbine.edge_mode.rotation_moment * np.cos(self._reference)
         self._hub_shares = np.array([self._generator_inertia, edge_moment]) / self.inertia
-        # G holds the edge mode's inertial load at the reference pitch; this is the rest, per shaft torque.
-        self._edge_remainder = (turbine.edge_mode.rotation_moment * self._cos - edge_moment) / self.inertia
-        # The torque that a unit of flap acceleration keeps from the hub.
-        self._flap_moment = turbine.flap_mode.rotation_moment * self._sin
 
         size = len(STATES)
         self.linear: Array = np.zeros((len(self.pitch_grid), size, size))
@@ -83,18 +82,14 @@ class TableModel:
 
     def loads_at(self, speed: ArrayLike, wind: ArrayLike, pitch: ArrayLike) -> Array:
         """LOADS on the last axis, at the effective wind `wind`. Arguments are clamped to the grids."""
-        (i, u), (j, v), (k, w) = map(
-            _locate, (self.speed_grid, self.wind_grid, self.pitch_grid), (speed, wind, pitch)
-        )
+        (i, u), (j, v), (k, w) = map(_locate, (self.speed_grid, self.wind_grid, self.pitch_grid), (speed, wind, pitch))
         total = np.zeros((*np.broadcast_shapes(u.shape, v.shape, w.shape), len(LOADS)))
         for a, b, c in product((0, 1), repeat=3):
             weight = (u if a else 1 - u) * (v if b else 1 - v) * (w if c else 1 - w)
             total += weight[..., None] * self.loads[i + a, j + b, k + c]
         return total
 
-    def derivative(
-        self, x: ArrayLike, pitch: ArrayLike, wind: ArrayLike, generator_torque: ArrayLike = 0
-    ) -> Array:
+    def derivative(self, x: ArrayLike, pitch: ArrayLike, wind: ArrayLike, generator_torque: ArrayLike = 0) -> Array:
         """x' in the free wind `wind`; the generator torque is on the low-speed side."""
         x = np.asarray(x, float)
         loads = self.loads_at(x[..., SPEED], np.asarray(wind) - x[..., TOWER_RATE], pitch)
@@ -155,8 +150,8 @@ class TableModel:
         mass[:, 0, 1] = mass[:, 1, 0] = flap.translation_mass * self._cos
         pitch_deg = np.degrees(self.pitch_grid)
         damping[:, 0, 0] = tower.damping
-        damping[:, 0, 1] = np.interp(pitch_deg, air.pitch_deg, air.on_tower) * self._cos
-        damping[:, 1, 1] = np.interp(pitch_deg, air.pitch_deg, air.on_flap) + flap.damping
+        damping[:, 0, 1] = _smooth(pitch_deg, air.pitch_deg, air.on_tower) * self._cos
+        damping[:, 1, 1] = _smooth(pitch_deg, air.pitch_deg, air.on_flap) + flap.damping
         inverse = np.asarray(np.linalg.inv(mass), np.float64)
         stiffness = np.diag([tower.stiffness, self._rated_stiffness(flap, 0)])
         self.linear[:, _FORE_AFT_RATES, _FORE_AFT] = -inverse @ stiffness
@@ -169,22 +164,25 @@ class TableModel:
         return inverse
 
     def _add_torsion_and_edge(self) -> None:
+        """The two vibration modes of shaft and blades, each pulled towards its static deflection.
+
+        Torsion is the slower mode, and carries the blades' edges with it. `edge_mode` is the rest of
+        their deflection, and settles at the pace of the faster one.
+        """
         drivetrain, edge, shares = self.turbine.drivetrain, self.turbine.edge_mode, self._hub_shares
         mass = np.diag([self._generator_inertia, edge.mass]) - self.inertia * np.outer(shares, shares)
-        inverse = np.linalg.inv(mass)
-        stiffness = [drivetrain.stiffness, self._rated_stiffness(edge, np.cos(self._reference) ** 2)]
-        self.linear[:, _IN_PLANE_RATES, _IN_PLANE] = -inverse * stiffness
-        self.linear[:, _IN_PLANE_RATES, _IN_PLANE_RATES] = -inverse * [drivetrain.damping, edge.damping]
-        self.gain[_IN_PLANE_RATES, 3] = inverse[:, 1]
-        self.gain[_IN_PLANE_RATES, 4] = inverse @ shares
-        self.generator_gain[:, _IN_PLANE_RATES] = inverse @ ([1, 0] - shares)
-        # The tables hold the flap acceleration due to the loads; add that due to stiffness and generator.
-        # Flap damping is left out: it reacts on the air, not on the hub.
-        per_shaft_torque = inverse @ shares + np.outer(self._edge_remainder, inverse[:, 1])
-        per_flap = -self._flap_moment[:, None] * per_shaft_torque
-        restoring = self.linear[:, FLAP_RATE, _FORE_AFT]
-        self.linear[:, _IN_PLANE_RATES, _FORE_AFT] = per_flap[:, :, None] * restoring[:, None, :]
-        self.generator_gain[:, _IN_PLANE_RATES] += per_flap * self.generator_gain[:, [FLAP_RATE]]
+        self._edge_stiffness = self._rated_stiffness(edge, np.cos(self._reference) ** 2)
+        squares, shapes = eigh(np.diag([drivetrain.stiffness, self._edge_stiffness]), mass)
+        self.linear[:, _IN_PLANE_RATES, _IN_PLANE] = -np.diag(squares)
+        self.linear[:, TORSION_RATE, TORSION_RATE] = -([drivetrain.damping, edge.damping] @ shapes[:, 0] ** 2)
+        self.linear[:, EDGE_RATE, EDGE_RATE] = -2 * RESIDUAL_DAMPING_RATIO * np.sqrt(squares[1])
+        self._edge_per_torsion = shapes[1, 0] / shapes[0, 0]
+        # Static deflections per unit of aerodynamic torque, and of generator torque.
+        torsion = np.array([shares[0], 1 - shares[0]]) / drivetrain.stiffness
+        inertial = edge.rotation_moment * self._cos / self.inertia / self._edge_stiffness
+        self._edge_per_torque, braking = (np.outer(inertial, [1, -1]) - self._edge_per_torsion * torsion).T
+        self.gain[TORSION_RATE, 0], self.generator_gain[:, TORSION_RATE] = squares[0] * torsion
+        self.gain[EDGE_RATE, 3], self.generator_gain[:, EDGE_RATE] = squares[1], squares[1] * braking
 
     def _aerodynamic_loads(self) -> list[Array]:
         """Each of COEFFICIENTS as a load, over (speed, wind, pitch)."""
@@ -216,15 +214,13 @@ class TableModel:
         thrust *= tower.thrust_lever
         thrust += tower.weight_load + tower.wind_load * wind * np.abs(wind)
         flap += body_force(flap_mode) * self._cos
-        flap -= torque * (self._flap_moment / self.inertia)
+        flap -= torque * (flap_mode.rotation_moment * self._sin / self.inertia)
         # A holds the stiffness at rated speed; scaling the load gives the static deflection at any other.
         flap *= self._rated_stiffness(flap_mode, 0) / _spinning_stiffness(flap_mode, speed, self._sin**2)
         edge += body_force(edge_mode) * self._sin
         accelerations = [inverse_mass[:, row, 0] * thrust + inverse_mass[:, row, 1] * flap for row in (0, 1)]
-        # The flapwise force reaches the hub only through the flap mode.
-        shaft = torque - self._flap_moment * accelerations[1]
-        edge += shaft * self._edge_remainder
-        return np.stack([torque, *accelerations, edge, shaft], axis=-1)
+        static_edge = edge / self._edge_stiffness + torque * self._edge_per_torque
+        return np.stack([torque, *accelerations, static_edge], axis=-1)
 
     def _observation_tables(self) -> tuple[Array, Array]:
         rows = {name: np.zeros((len(self.pitch_grid), len(STATES))) for name in MEASURED}
@@ -235,11 +231,20 @@ class TableModel:
             rows["lead_lag" + suffix][:, [flap, edge]] = np.c_[-self._sin, self._cos]
         rows["rotor_speed"][:, SPEED] = 1
         rows["rotor_speed"][:, _IN_PLANE_RATES] = self._hub_shares
+        for row in rows.values():
+            row[:, [TORSION, TORSION_RATE]] += self._edge_per_torsion * row[:, [EDGE, EDGE_RATE]]
         torsion_rate = np.eye(len(STATES))[TORSION_RATE]
         rows["generator_speed"] = self.turbine.drivetrain.gear_ratio * (rows["rotor_speed"] - torsion_rate)
         from_measured = np.linalg.inv(np.stack([rows[name] for name in MEASURED], axis=1))
         from_measured[np.abs(from_measured) < 1e-13] = 0  # round-off would hide the sparsity
         return np.stack([rows[name] for name in OUTPUTS], axis=1), from_measured
+
+
+def _smooth(at: Array, knots: Sequence[float], values: Sequence[float]) -> Array:
+    """Through the knots without kinks, which a polynomial could not follow."""
+    if len(knots) == 1:
+        return np.full_like(at, values[0])
+    return np.asarray(PchipInterpolator(knots, values)(np.clip(at, knots[0], knots[-1])))
 
 
 def _spinning_stiffness(mode: BladeMode, speed: ArrayLike, in_plane_share: ArrayLike) -> Array:

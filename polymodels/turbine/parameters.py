@@ -69,8 +69,8 @@ class PitchRamp(Section):
 
 
 class Proof(Section):
-    design_radius: Positive = 9.0
-    sector_deg: float = Field(default=4.0, strict=True, ge=0.5, le=90)
+    design_radius: Positive = 7.0
+    sector_deg: float = Field(default=3.0, strict=True, ge=0.2, le=90)
 
 
 class Control(Section):

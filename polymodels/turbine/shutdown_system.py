@@ -9,7 +9,7 @@ from itertools import pairwise
 from polymodels.ellipsoid import Ellipsoid
 from polymodels.polynomial import Polynomial, rational
 from polymodels.system import EnergyBound, Location, Region, System, Transition
-from polymodels.turbine.fits import FORCED, MODES, Sector, load_polynomial
+from polymodels.turbine.fits import FORCED, MODES, RIDGES, Sector, load_polynomial
 from polymodels.turbine.model import OUTPUTS, STATES, Array
 from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.tube import Section
@@ -32,10 +32,8 @@ def scaled_variables(section: Section, band: WindBand) -> dict[str, Polynomial]:
     scaled["speed"] = (
         Polynomial.variable("speed") - (first + last) / 2 - scaled["pitch"] * ((last - first) / 2)
     ) / half
-    for name in STATES[1:]:
-        middle, spread = section.ranges[name]
-        scaled[name] = (Polynomial.variable(name) - middle) / spread
-    reach = rational(band.excursion) + rational(section.ranges["tower_rate"][1])
+    scaled |= {name: Polynomial.variable(name) / section.bounds[name] for name in STATES[1:]}
+    reach = rational(band.excursion) + rational(section.bounds["tower_rate"])
     scaled["wind"] = (WIND - Polynomial.variable("tower_rate") - band.center) / reach
     return scaled
 
@@ -54,12 +52,16 @@ def _location(turbine: Turbine, band: WindBand, sector: Sector, last: bool) -> L
     ]
     dynamics = {name: Polynomial.variable(f"{name}_rate") for name in STATES[1::2]}
     for k, row in enumerate(FORCED):
-        loads = Polynomial.sum(
-            load * share for load, share in zip(modal, sector.shapes[k].tolist(), strict=True)
-        )
+        loads = Polynomial.sum(load * share for load, share in zip(modal, sector.shapes[k].tolist(), strict=True))
         dynamics[STATES[row]] = _scheduled(sector.linear[:, k], scaled["pitch"]) + loads
     dynamics["pitch"] = Polynomial.of(turbine.pitch.rate)
     dynamics["filtered_wind"] = (WIND - FILTERED) / band.time_constant
+
+    ridges = [(scaled["speed"] * a + scaled["wind"] * b + c) ** 2 for a, b, c in RIDGES]
+    fit_errors = {
+        name: Polynomial.sum(map(Polynomial.__mul__, ridges, profile)) - Polynomial.variable(name) ** 2
+        for name, profile in zip(ERRORS, sector.profiles.tolist(), strict=True)
+    }
 
     domain = {}
     for name in ENVELOPE_STATES:
@@ -72,7 +74,7 @@ def _location(turbine: Turbine, band: WindBand, sector: Sector, last: bool) -> L
         unsafe[f"{name}.high"] = (output - threshold,)
         if name != "rotor_speed":
             unsafe[f"{name}.low"] = (-output - threshold,)
-    return Location(sector_name(sector.section), dynamics, domain, unsafe=unsafe, end=("pitch.max",) * last)
+    return Location(sector_name(sector.section), dynamics, domain, fit_errors, unsafe=unsafe, end=("pitch.max",) * last)
 
 
 def shutdown_system(turbine: Turbine, band: WindBand, sectors: Sequence[Sector]) -> System:
@@ -87,8 +89,7 @@ def shutdown_system(turbine: Turbine, band: WindBand, sectors: Sequence[Sector])
         (*ENVELOPE_STATES, "filtered_wind"),
         locations,
         transitions,
-        disturbances={"wind": (center - excursion, center + excursion)}
-        | dict.fromkeys(ERRORS, (rational(-1), rational(1))),
+        disturbances={"wind": (center - excursion, center + excursion)} | dict.fromkeys(ERRORS, (None, None)),
         energy={"turbulence": EnergyBound(WIND - FILTERED, rational(band.energy), rational(band.power))},
         name=f"{turbine.name}: emergency shutdown at {band.center:g} m/s",
     )

@@ -61,9 +61,7 @@ def shutdown(
         raise ValueError(f"the wind has {samples} samples, but reaching feather takes {needed}")
     substeps = math.ceil(dt * np.abs(np.linalg.eigvals(model.linear[::8])).max() / _MAX_PHASE_STEP)
     if substeps > _MAX_SUBSTEPS:
-        raise InputError(
-            f"{model.turbine.name}: a mode is too fast to simulate; check masses and stiffnesses"
-        )
+        raise InputError(f"{model.turbine.name}: a mode is too fast to simulate; check masses and stiffnesses")
 
     ramp = model.turbine.pitch
     x0, pitch0, wind = (
@@ -76,14 +74,10 @@ def shutdown(
     extremes = np.empty((2, runs, len(OUTPUTS)))
     left_tables = np.zeros(runs, np.bool_)
     tables = (grids, model.loads, model.linear, model.gain, model.outputs)
-    _integrate(
-        *tables, ramp.rate, ramp.feather, x0, pitch0, wind, float(dt), substeps, states, extremes, left_tables
-    )
+    _integrate(*tables, ramp.rate, ramp.feather, x0, pitch0, wind, float(dt), substeps, states, extremes, left_tables)
     if not keep_states:
         return Shutdowns(extremes[0], extremes[1], left_tables, None, None)
-    pitch = np.minimum(
-        pitch0[:, None] + ramp.rate * dt * np.arange(samples), np.maximum(pitch0, ramp.feather)[:, None]
-    )
+    pitch = np.minimum(pitch0[:, None] + ramp.rate * dt * np.arange(samples), np.maximum(pitch0, ramp.feather)[:, None])
     return Shutdowns(extremes[0], extremes[1], left_tables, pitch, states)
 
 
@@ -91,9 +85,7 @@ def shutdown_from_log(model: TableModel, log: "Log", at: float) -> tuple[Array, 
     """Times and the run from the log's state at `at`, in the log's wind; past its end the last wind holds."""
     first, last = log.time[0], log.time[-1]
     if not first <= at <= last:
-        raise InputError(
-            f"the trigger time {at:g} s is outside the log, which runs from {first:g} to {last:g} s"
-        )
+        raise InputError(f"the trigger time {at:g} s is outside the log, which runs from {first:g} to {last:g} s")
     measured = {name: np.interp(at, log.time, log[name]) for name in (*MEASURED, "pitch")}
     for name, value in measured.items():
         if not np.isfinite(value):
@@ -103,9 +95,7 @@ def shutdown_from_log(model: TableModel, log: "Log", at: float) -> tuple[Array, 
     if not np.isfinite(wind).all():
         raise InputError(f"the log has no wind at {time[~np.isfinite(wind)][0]:g} s")
     if measured["pitch"] < model.pitch_grid[0]:
-        raise InputError(
-            f"the pitch at {at:g} s, {np.degrees(measured['pitch']):g} deg, is below the model's tables"
-        )
+        raise InputError(f"the pitch at {at:g} s, {np.degrees(measured['pitch']):g} deg, is below the model's tables")
     return time, shutdown(model, model.state_from(measured), measured["pitch"], wind, keep_states=True)
 
 
@@ -113,9 +103,7 @@ def simulate_like(turbine: Turbine, log: "Log", at: float) -> dict[str, tuple[fl
     """Each output's least and greatest value in a shutdown from the log's state at time `at`."""
     _, run = shutdown_from_log(TableModel(turbine), log, at)
     if run.left_tables[0]:
-        raise InputError(
-            f"a shutdown at {at:g} s leaves the speeds and winds that the model of {turbine.name} covers"
-        )
+        raise InputError(f"a shutdown at {at:g} s leaves the speeds and winds that the model of {turbine.name} covers")
     return {name: (float(run.minimum[0, i]), float(run.maximum[0, i])) for i, name in enumerate(OUTPUTS)}
 
 

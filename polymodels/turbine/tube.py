@@ -4,26 +4,36 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from polymodels.turbine.model import SPEED, STATES, Array, TableModel
 from polymodels.turbine.operation import Normal
+from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.wind import WindBand, significant
 
 # A proof sees further than any simulation goes, so the tube needs room beyond the worst runs found.
-SPEED_ROOM, SPEED_ROOM_OF_RATED = 1.25, 0.04
-STATE_ROOM = dict.fromkeys(STATES[1:], 1.8) | {"tower_rate": 1.35, "edge_mode": 1.5}
-FADED_AFTER_DEG, FADED_WIDENING = 36, 1.5  # past the last start, loads fade and sectors may widen
+SPEED_ROOM = 1.15
+# More of it, as a share of rated speed, by degrees past the usual start: room is cheap once loads fade.
+SPEED_EXTRA = ((18, 0.04), (36, 0.12))
+STATE_ROOM = dict.fromkeys(STATES[1:], 2.0) | {"tower_rate": 1.28}
+PITCH_UNDERSHOOT = math.radians(1)
+FADED_AFTER_DEG, FADED_WIDENING = 24, 2  # past the last start, loads fade and sectors may widen
 
 
 @dataclass(frozen=True)
 class Section:
-    """One sector's part of the tube. Each range is a centre and a half-width."""
+    """One sector's part of the tube."""
 
     pitch: tuple[float, float]  # from and to
     speed: tuple[float, float, float]  # the centre at both ends, and the half-width
-    ranges: dict[str, tuple[float, float]]  # of the other states
+    bounds: dict[str, float]  # on the magnitude of each other state
+
+
+def lowest_pitch(turbine: Turbine) -> float:
+    """The least pitch at which a shutdown may start."""
+    return math.radians(min(turbine.control.min_pitch_deg)) - PITCH_UNDERSHOOT
 
 
 def sector_edges(model: TableModel, normal: Normal, lowest: float) -> Array:
@@ -40,7 +50,7 @@ def sector_edges(model: TableModel, normal: Normal, lowest: float) -> Array:
 
 
 def build_tube(model: TableModel, normal: Normal, band: WindBand) -> list[Section]:
-    from polymodels.turbine.worst_case import lowest_pitch, reach  # loads the compiler for its kernels
+    from polymodels.turbine.worst_case import reach  # loads the compiler for its kernels
 
     turbine = model.turbine
     edges = np.radians(sector_edges(model, normal, lowest_pitch(turbine)))
@@ -55,22 +65,17 @@ def build_tube(model: TableModel, normal: Normal, band: WindBand) -> list[Sectio
         return [np.interp(pitches, surveyed, side[:, SPEED]) for side in (low, high)]
 
     sections = []
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in pairwise(edges):
         pitches = np.linspace(start, stop, 5)
         slowest, fastest = speeds(pitches)
         line = np.linspace((slowest[0] + fastest[0]) / 2, (slowest[-1] + fastest[-1]) / 2, 5)
         half = SPEED_ROOM * max((fastest - line).max(), (line - slowest).max())
-        half += SPEED_ROOM_OF_RATED * turbine.control.rated_speed
-        # Oscillations keep their amplitude whatever their phase, so the ranges never shrink.
+        elapsed = math.degrees(stop - normal.mean[-1])
+        half += np.interp(elapsed, *np.transpose(SPEED_EXTRA)) * turbine.control.rated_speed
+        # Oscillations keep their amplitude whatever their phase, so the bounds never shrink.
         so_far = surveyed <= max(stop + step, surveyed[0])
-        ranges = {}
-        for index, name in enumerate(STATES[1:], 1):
-            least, most = low[so_far, index].min(), high[so_far, index].max()
-            middle = 0.0 if name.endswith("_rate") else (least + most) / 2
-            spread = STATE_ROOM[name] * max(most - middle, middle - least)
-            ranges[name] = (significant(middle), significant(spread))
+        sizes = np.maximum(-low[so_far], high[so_far]).max(axis=0)
+        bounds = {name: significant(room * sizes[STATES.index(name)]) for name, room in STATE_ROOM.items()}
         pitch = (significant(start, 10), significant(stop, 10))
-        sections.append(
-            Section(pitch, (significant(line[0]), significant(line[-1]), significant(half)), ranges)
-        )
+        sections.append(Section(pitch, (significant(line[0]), significant(line[-1]), significant(half)), bounds))
     return sections

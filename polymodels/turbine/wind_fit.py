@@ -44,9 +44,7 @@ def fit_wind(
             excursions.append(np.maximum(highest[inside] - center, center - lowest[inside]))
     sampled = [c for c, each in zip(centers, powers, strict=True) if len(each) >= _WELL_SAMPLED_WINDOWS]
     if not sampled:
-        raise InputError(
-            f"the logs are too short: a wind band needs {_WELL_SAMPLED_WINDOWS} shutdown-length windows"
-        )
+        raise InputError(f"the logs are too short: a wind band needs {_WELL_SAMPLED_WINDOWS} shutdown-length windows")
     knots = np.array(speeds, dtype=float)
 
     def cover(needs: Sequence[float], exponent: int) -> np.ndarray:

@@ -155,8 +155,7 @@ def _sides(turbine: Turbine, model: TableModel) -> list[_Side]:
 def _polished(ascent: Ascent, weights: Weights, radius: float, attempt: Attempt) -> Attempt:
     """Loads are not monotone in the wind, so a calm and a gusty beginning can end on different summits."""
     climbs = (
-        ascent.climb(weights, radius, attempt.pitch0, attempt.duration, _POLISH, lean)
-        for lean in (-1.0, 0.0, 1.0)
+        ascent.climb(weights, radius, attempt.pitch0, attempt.duration, _POLISH, lean) for lean in (-1.0, 0.0, 1.0)
     )
     return max(climbs, key=_value)
 
@@ -167,9 +166,7 @@ def _furthest(ascent: Ascent, weights: Array, radius: float, pitch: float) -> fl
     high = min(high, pitch)
 
     def climb(pitch0: float, iterations: int) -> Attempt:
-        return ascent.climb(
-            lambda _: weights, radius, pitch0, (pitch - pitch0) / ascent.rate, iterations, 0.0
-        )
+        return ascent.climb(lambda _: weights, radius, pitch0, (pitch - pitch0) / ascent.rate, iterations, 0.0)
 
     starts, step = np.linspace(low, high, _REACH_PITCHES, retstep=True)
     best = max((climb(pitch0, _SCREEN) for pitch0 in starts), key=_value)

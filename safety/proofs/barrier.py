@@ -36,9 +36,7 @@ class Barrier:
     proofs: Mapping[str, Proof]
 
     def level(self, setting: Setting) -> Rational:
-        return sum(
-            (gain * setting.system.energy[name].bound for name, gain in self.gain.items()), rational(0)
-        )
+        return sum((gain * setting.system.energy[name].bound for name, gain in self.gain.items()), rational(0))
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -67,9 +65,7 @@ class Template:
 class BarrierProgram:
     """Adds one barrier's conditions to a program. The caller adds the start, a scale and an objective."""
 
-    def __init__(
-        self, program: Program, setting: Setting, name: str, template: Template, margin: Form
-    ) -> None:
+    def __init__(self, program: Program, setting: Setting, name: str, template: Template, margin: Form) -> None:
         self.program, self.setting, self.name, self.template, self.margin = (
             program,
             setting,
@@ -84,18 +80,14 @@ class BarrierProgram:
         self.level = Form.sum(gain * setting.system.energy[name].bound for name, gain in self.gain.items())
         self._pending: list[tuple[str, Identity, list[Fact], str, Rational, Proof]] = []
         self._held = {
-            at: named_facts(
-                {f"barrier:{b.name}": -b.value[at] + b.level(setting) for b in template.earlier}, s.frame
-            )
+            at: named_facts({f"barrier:{b.name}": -b.value[at] + b.level(setting) for b in template.earlier}, s.frame)
             for at, s in setting.sites.items()
         }
         for at in setting.sites:
             self._require_flow(at)
         for index, transition in enumerate(setting.system.transitions):
             at = transition.source
-            drop = self.value[at] * template.jump - self.value[transition.target].map(
-                setting.across(transition)
-            )
+            drop = self.value[at] * template.jump - self.value[transition.target].map(setting.across(transition))
             guard = region_facts(transition.guard, setting.frames[at])
             self._require(f"jump/{name}/{index}", drop, at, guard, self._running(at))
 
@@ -114,17 +106,14 @@ class BarrierProgram:
         extra: Proof | None = None,
     ) -> None:
         facts = relevant(target.variables, own, background)
-        identity = self.program.require(
-            target * scale, [f.scaled for f in facts], self.template.ansatz, self.margin
-        )
+        identity = self.program.require(target * scale, [f.scaled for f in facts], self.template.ansatz, self.margin)
         self._pending.append((key, identity, facts, at, 1 / rational(scale), extra or {}))
 
     def _require_flow(self, at: str) -> None:
         site, energy = self.setting.sites[at], self.setting.system.energy
         rate = site.frame.apply(self.template.rate.get(at, Polynomial()))
         supply = Form.sum(
-            gain * (site.frame.apply(energy[name].signal) ** 2 - energy[name].power)
-            for name, gain in self.gain.items()
+            gain * (site.frame.apply(energy[name].signal) ** 2 - energy[name].power) for name, gain in self.gain.items()
         )
         slack = self.value[at].map(lambda column: rate * column - site.rate(column)) + supply
         self._require(f"flow/{self.name}/{at}", slack, at, (), self._running(at), self.template.time_scale)

@@ -83,16 +83,12 @@ def dismiss(setting: Setting, piece: Piece, shapes: Sequence[Ansatz], settings: 
     if piece.kind == "land":
         assert piece.face is not None
         target = site.frame.apply(piece.face)
-        return prove(
-            target, relevant(target.variables, piece.facts[:-1], site.inside), site.frame, shapes, settings
-        )
+        return prove(target, relevant(target.variables, piece.facts[:-1], site.inside), site.frame, shapes, settings)
     if piece.kind == "exit":
         assert piece.face is not None
         rate, rest = _split_rate(piece.face, piece.face.rate_along(site.location.dynamics), setting)
         target = site.frame.apply(rest)
-        proof = prove(
-            target, relevant(target.variables, piece.facts, site.assumed), site.frame, shapes, settings
-        )
+        proof = prove(target, relevant(target.variables, piece.facts, site.assumed), site.frame, shapes, settings)
         if proof is not None:
             return proof | {"inward": rate.to_json()}
     proof = prove(Polynomial.of(-1), relevant((), piece.facts, site.inside), site.frame, shapes, settings)

@@ -27,9 +27,7 @@ class Frame:
     @staticmethod
     def of_box(box: Mapping[str, tuple[Rational, Rational]]) -> Frame:
         """From each variable's centre and half-width."""
-        return Frame(
-            (name, Polynomial.variable(name) * half + middle) for name, (middle, half) in box.items()
-        )
+        return Frame((name, Polynomial.variable(name) * half + middle) for name, (middle, half) in box.items())
 
     @staticmethod
     def of_scaled(scaled: Mapping[str, Polynomial]) -> Frame:

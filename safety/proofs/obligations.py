@@ -39,9 +39,7 @@ class Site:
         known = assumed | domain
         self.inside = self.assumed + named_facts(domain, frame)
         for weights in lemmas:
-            self.inside.append(
-                Fact.of(weights, Polynomial.sum(known[n] * w for n, w in weights.items()), frame)
-            )
+            self.inside.append(Fact.of(weights, Polynomial.sum(known[n] * w for n, w in weights.items()), frame))
         self._field: dict[str, Polynomial] = {}
 
     @cached_property
@@ -87,9 +85,7 @@ class Setting:
             for name, face in self.system.exits(site.location).items():
                 facts = tuple(region_facts([-face], site.frame))
                 pieces.append(Piece(f"exit/{at}/{name}", "exit", name, at, facts, face))
-        for index, jump in enumerate(
-            self.system.transitions if self.system.leaving_domain == "unsafe" else ()
-        ):
+        for index, jump in enumerate(self.system.transitions if self.system.leaving_domain == "unsafe" else ()):
             frame = self.frames[jump.source]
             guard = region_facts(jump.guard, frame)
             for name, face in self.system.location(jump.target).domain.items():

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from polymodels.ellipsoid import Ellipsoid
 from polymodels.polynomial import Polynomial, rational
 from polymodels.turbine.fits import Sector
@@ -21,13 +23,15 @@ from safety.proofs.obligations import Piece, Setting
 from solvers.cone import Settings
 
 FORE_AFT = ("speed", "tower", "tower_rate", "flap_mode", "flap_mode_rate")
-IN_PLANE = ("torsion", "torsion_rate", "edge_mode", "edge_mode_rate")
-RANGES = {"speed_range": FORE_AFT[:1], "fore_aft_range": FORE_AFT[1:], "drivetrain_range": IN_PLANE}
+SHAFT, EDGE = ("torsion", "torsion_rate"), ("edge_mode", "edge_mode_rate")
+# Which barrier keeps which states within the tube.
+RANGES = {"speed_range": FORE_AFT[:1], "fore_aft_range": FORE_AFT[1:], "torsion": SHAFT, "lead_lag": EDGE}
 # Each limit has its own barrier, so that a trip can name it. A barrier leaves out the states that it
 # can do without: it sees them as disturbances, bounded by the tube.
-BARRIER_STATES = dict.fromkeys([*OUTPUTS, *RANGES], FORE_AFT) | dict.fromkeys(
-    ["torsion", "drivetrain_range"], FORE_AFT + IN_PLANE
-)
+BARRIER_STATES = dict.fromkeys([*OUTPUTS, *RANGES], FORE_AFT) | {
+    "torsion": FORE_AFT + SHAFT,
+    "lead_lag": FORE_AFT + SHAFT + EDGE,
+}
 # The wind's range and the tower rate's range together bound the effective wind.
 _EFFECTIVE_WIND = [
     {"assume:wind.max": rational(1), "domain:tower_rate.min": rational(1)},
@@ -48,20 +52,14 @@ class Band:
     sectors: Sequence[Sector]
 
     def ellipsoid(self, radius: float) -> Ellipsoid:
-        import numpy as np
-
-        return Ellipsoid.near(
-            ENVELOPE_STATES, self.normal.mean, np.linalg.inv(self.normal.covariance) / radius**2
-        )
+        return Ellipsoid.near(ENVELOPE_STATES, self.normal.mean, np.linalg.inv(self.normal.covariance) / radius**2)
 
     @cached_property
     def setting(self) -> Setting:
         system = shutdown_system(self.turbine, self.wind, self.sectors)
         filtered = (Polynomial.variable("filtered_wind") - self.wind.center) / self.wind.excursion
         frames = {
-            location.name: Frame.of_scaled(
-                {**scaled_variables(sector.section, self.wind), "filtered_wind": filtered}
-            )
+            location.name: Frame.of_scaled({**scaled_variables(sector.section, self.wind), "filtered_wind": filtered})
             for location, sector in zip(system.locations, self.sectors, strict=True)
         }
         return Setting(system, frames, dict.fromkeys(frames, _EFFECTIVE_WIND))

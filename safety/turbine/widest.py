@@ -2,40 +2,59 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from polymodels.polynomial import Polynomial, monomial_product, monomials, rational
 from polymodels.turbine.shutdown_system import starting_in, wind_at_trigger
-from safety.proofs.barrier import BarrierProgram, Template
+from safety.proofs.barrier import Barrier, BarrierProgram, Template
 from safety.proofs.facts import region_facts
-from safety.proofs.obligations import Piece
 from safety.turbine.band import BARRIER_STATES, Band
 from solvers.bases import Ansatz
+from solvers.compiler import solve
+from solvers.cone import Settings
 from solvers.forms import Form
 from solvers.program import Program
 
 MARGIN = rational("1e-5")
 TRACE_COST = 1e-6
+GAP = 0.01
+# For how many degrees past the usual start a barrier needs coefficients quadratic in pitch.
+FINE_FOR_DEG = {"tower": math.inf, "lead_lag": 28, "speed_range": 28, "fore_aft_range": 28}
 
 
-def template_over(band: Band, states: Sequence[str]) -> Template:
-    """Quadratic in the states and the filtered wind, with coefficients quadratic in pitch."""
+@dataclass(frozen=True)
+class Widest:
+    """A barrier and the radius that it admits; or, with no barrier, the reason."""
+
+    name: str
+    radius: float
+    barrier: Barrier | None = None
+    reason: str = ""
+
+
+def template_over(band: Band, states: Sequence[str], fine_until: float) -> Template:
+    """Quadratic in the states and the filtered wind. Up to the pitch `fine_until` its coefficients are
+    quadratic in pitch; from there on they are linear, at under half the cost."""
     system = band.setting.system
     quadratic = monomials([*states, "filtered_wind"], 2)
-    basis = [Polynomial.monomial(monomial_product(m, t)) for t in monomials(["pitch"], 2) for m in quadratic]
+    fine = [Polynomial.monomial(monomial_product(m, t)) for t in monomials(["pitch"], 2) for m in quadratic]
+    coarse = fine[: 2 * len(quadratic)]
+    basis = {at.name: fine if float(at.bounds("pitch")[0]) < fine_until else coarse for at in system.locations}
     ansatz = Ansatz(thin=frozenset([*system.states, *system.disturbances]), clock="pitch")
-    return Template(dict.fromkeys(band.setting.sites, basis), ansatz, time_scale=rational("0.25"))
+    return Template(basis, ansatz, time_scale=rational("0.25"))
 
 
-def widest_program(band: Band, name: str, pieces: Sequence[Piece]) -> tuple[BarrierProgram, Form]:
+def widest_program(band: Band, name: str) -> tuple[BarrierProgram, Form]:
     """Maximise `share` subject to B <= q - share at the trigger, where q <= 1 is the design ellipsoid.
 
     This fixes the scale of B, and certifies sqrt(share) times the design radius.
     """
     program, setting, states = Program(TRACE_COST), band.setting, BARRIER_STATES[name]
-    template = template_over(band, states)
+    template = template_over(band, states, band.normal.mean[-1] + math.radians(FINE_FOR_DEG.get(name, -math.inf)))
     barrier = BarrierProgram(program, setting, name, template, Form.of(MARGIN))
-    for piece in pieces:
+    for piece in band.obligations[1][name]:
         barrier.exclude(piece)
     share = program.scalar()
     design = band.ellipsoid(band.turbine.proof.design_radius)
@@ -49,3 +68,14 @@ def widest_program(band: Band, name: str, pieces: Sequence[Piece]) -> tuple[Barr
             program.require(below, facts, template.ansatz, MARGIN)
     program.minimise(-share)
     return barrier, share
+
+
+def widest_barrier(band: Band, name: str, solver: str) -> Widest:
+    barrier, share = widest_program(band, name)
+    solution = solve(barrier.program, Settings(solver=solver, gap=GAP))
+    if not solution.status.has_point:
+        return Widest(name, 0.0, reason=f"the solver gave no barrier for {name} ({solution.detail})")
+    if solution.number(share) <= 0:
+        return Widest(name, 0.0, reason=f"no barrier for {name} admits even the centre of normal operation")
+    radius = band.turbine.proof.design_radius * math.sqrt(solution.number(share))
+    return Widest(name, radius, barrier.extract(solution))

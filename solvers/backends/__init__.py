@@ -54,9 +54,7 @@ def solve_cone(program: ConeProgram, settings: Settings) -> ConeSolution:
 def _run(solver: str, program: ConeProgram, settings: Settings) -> ConeSolution:
     needed = estimated_bytes(program, solver)
     if needed > settings.memory_limit:
-        detail = (
-            f"{solver} would need {needed / 2**30:.3g} GiB; the limit is {settings.memory_limit / 2**30:.3g}"
-        )
+        detail = f"{solver} would need {needed / 2**30:.3g} GiB; the limit is {settings.memory_limit / 2**30:.3g}"
         return ConeSolution(Status.TOO_LARGE, detail=detail)
     if settings.time_limit <= 0:
         return ConeSolution(Status.OUT_OF_TIME, detail="no time was left")

@@ -62,9 +62,7 @@ class BorderedBand:
 
     def factor(self, flat: np.ndarray) -> None:
         corner = flat[self.corner_start :].reshape(self.border, self.border, order="F")
-        self.coupling = flat[self.coupling_start : self.corner_start].reshape(
-            self.inner, self.border, order="F"
-        )
+        self.coupling = flat[self.coupling_start : self.corner_start].reshape(self.inner, self.border, order="F")
         if self.inner:
             self.band = cholesky(flat[: self.coupling_start].reshape(-1, self.inner, order="F"), band=True)
         if self.inner and self.border:
@@ -80,7 +78,5 @@ class BorderedBand:
         if self.border:
             tail = lapack.dpotrs(self.corner, tail - self.coupling.T @ head, lower=1)[0]
         if self.inner:
-            head = lapack.dtbtrs(self.band, (head - self.coupling @ tail)[:, None], uplo="L", trans="T")[0][
-                :, 0
-            ]
+            head = lapack.dtbtrs(self.band, (head - self.coupling @ tail)[:, None], uplo="L", trans="T")[0][:, 0]
         return np.concatenate([head, tail])[self.place]

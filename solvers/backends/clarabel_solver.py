@@ -28,10 +28,7 @@ def solve(program: ConeProgram, settings: Settings) -> ConeSolution:
     options.tol_gap_abs = options.tol_gap_rel = settings.gap
     options.tol_feas = 1e-9
     options.chordal_decomposition_enable = False
-    cones = [
-        clarabel.PSDTriangleConeT(n) if n > 1 else clarabel.NonnegativeConeT(1)
-        for n in program.sizes.tolist()
-    ]
+    cones = [clarabel.PSDTriangleConeT(n) if n > 1 else clarabel.NonnegativeConeT(1) for n in program.sizes.tolist()]
     answer = clarabel.DefaultSolver(
         sparse.csc_matrix((rows, rows)),
         -program.rhs,
@@ -43,6 +40,4 @@ def solve(program: ConeProgram, settings: Settings) -> ConeSolution:
     status = _STATUS.get(str(answer.status), Status.NUMERICAL_TROUBLE)
     point = np.array(answer.z)
     detail = f"Clarabel: {answer.status} after {answer.iterations} iterations"
-    return ConeSolution(
-        status, point[:unknowns], triangles.unpack(point[unknowns:]), np.array(answer.x), detail
-    )
+    return ConeSolution(status, point[:unknowns], triangles.unpack(point[unknowns:]), np.array(answer.x), detail)

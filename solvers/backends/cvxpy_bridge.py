@@ -27,8 +27,7 @@ def usable_solvers() -> list[str]:
     return [
         name
         for name in cvxpy.installed_solvers()
-        if name in SOLVER_MAP_CONIC
-        and any("PSD" in c.__name__ for c in SOLVER_MAP_CONIC[name].SUPPORTED_CONSTRAINTS)
+        if name in SOLVER_MAP_CONIC and any("PSD" in c.__name__ for c in SOLVER_MAP_CONIC[name].SUPPORTED_CONSTRAINTS)
     ]
 
 
@@ -52,6 +51,4 @@ def solve(program: ConeProgram, settings: Settings) -> ConeSolution:
     if not status.has_point:
         return ConeSolution(status, detail=detail)
     values = np.zeros(0) if free is None else np.asarray(free.value)
-    return ConeSolution(
-        status, values, [np.asarray(b.value) for b in blocks], -np.asarray(rows.dual_value), detail
-    )
+    return ConeSolution(status, values, [np.asarray(b.value) for b in blocks], -np.asarray(rows.dual_value), detail)

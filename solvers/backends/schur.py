@@ -65,17 +65,13 @@ class NewtonSystem:
         order = np.lexsort((program.row, program.block))
         row, block = program.row[order], program.block[order]
         group = np.searchsorted(program.groups, row, side="right") - 1
-        local, i, j = (
-            a.astype(np.uint32) for a in (row - program.groups[group], program.i[order], program.j[order])
-        )
+        local, i, j = (a.astype(np.uint32) for a in (row - program.groups[group], program.i[order], program.j[order]))
         self.entries = (local, i, j, program.value[order].astype(float))
         starts = np.searchsorted(block, np.arange(len(program.sizes) + 1))
         blocks = np.column_stack([offsets, program.sizes, starts[:-1], starts[1:]]).astype(np.int64)
         owner = group[starts[:-1]]
         heights = np.diff(program.groups)
-        membership = sparse.csr_array(
-            (np.ones(program.groups[-1]), np.arange(program.groups[-1]), program.groups)
-        )
+        membership = sparse.csr_array((np.ones(program.groups[-1]), np.arange(program.groups[-1]), program.groups))
         self.border = BorderedBand(sparse.csr_array(membership @ abs(program.free)))
 
         # One-row identities are plain inequalities, often many: they are handled all at once.
@@ -125,7 +121,5 @@ class NewtonSystem:
         prices = np.empty_like(top)
         prices[self.scalar_rows] = self.scalar_inverse * (top[self.scalar_rows] - self.scalar_free @ free)
         for group, half in zip(self.groups, halves, strict=True):
-            prices[group.rows] = blas.dtrsv(
-                group.factor, half - group.solved @ free[group.columns], lower=1, trans=1
-            )
+            prices[group.rows] = blas.dtrsv(group.factor, half - group.solved @ free[group.columns], lower=1, trans=1)
         return prices, free

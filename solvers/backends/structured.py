@@ -33,17 +33,13 @@ class _Layout:
         self.offsets[order] = ends - sizes[order] ** 2
         widths, counts = np.unique(sizes, return_counts=True)
         stops = np.cumsum(counts * widths**2)
-        self.runs = [
-            (slice(stop - k * n * n, stop), n) for n, k, stop in zip(widths, counts, stops, strict=True)
-        ]
+        self.runs = [(slice(stop - k * n * n, stop), n) for n, k, stop in zip(widths, counts, stops, strict=True)]
 
     def stacks(self, flat: np.ndarray) -> list[np.ndarray]:
         return [flat[run].reshape(-1, n, n) for run, n in self.runs]
 
     def apply(self, function: Callable[..., np.ndarray], *flats: np.ndarray) -> np.ndarray:
-        return np.concatenate(
-            [function(*each).ravel() for each in zip(*map(self.stacks, flats), strict=True)]
-        )
+        return np.concatenate([function(*each).ravel() for each in zip(*map(self.stacks, flats), strict=True)])
 
     def blocks(self, flat: np.ndarray) -> list[np.ndarray]:
         return [flat[at : at + n * n].reshape(n, n) for at, n in zip(self.offsets, self.sizes, strict=True)]
@@ -134,9 +130,7 @@ class _Path:
         if self.primal_error <= FEASIBLE and (optimal or only_feasibility):
             return Status.SOLVED
         # Farkas: prices with A'p + S = 0, F'p = 0 and rhs . p > 0 rule out every feasible point.
-        ray = max(
-            _largest(p.trace_cost * self.eye - self.cone_residual), _largest(p.cost - self.free_residual)
-        )
+        ray = max(_largest(p.trace_cost * self.eye - self.cone_residual), _largest(p.cost - self.free_residual))
         if self.dual > 0 and ray * self.primal_size <= RAY * self.dual:
             return Status.INFEASIBLE
         if self.primal < 0 and _largest(p.rhs - self.row_residual) * self.dual_size <= RAY * -self.primal:
@@ -171,9 +165,7 @@ class _Path:
         shrink = max((v + primal * affine.scaled_x) @ (v + dual * affine.scaled_s) / (v @ v), 0.0)
         centring = min(1.0, shrink ** max(1.0, 3 * min(primal, dual) ** 2))
         second_order = self.layout.apply(lambda a, b: _symmetric(a @ b), affine.scaled_x, affine.scaled_s)
-        step = self.direction(
-            scaling, (centring * mu * self.eye - second_order) / scaling.mean - v, refinements=4
-        )
+        step = self.direction(scaling, (centring * mu * self.eye - second_order) / scaling.mean - v, refinements=4)
         fraction = 0.9 + 0.08 * min(primal, dual)
         primal = _longest(scaling.spectrum(step.scaled_x)[0], fraction)
         dual = _longest(scaling.spectrum(step.scaled_s)[0], fraction)

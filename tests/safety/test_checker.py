@@ -41,15 +41,11 @@ def two_stages(limit):
 
 def attempt(system):
     scale = {"x": (0, rational(4)), "d": (0, rational("0.1"))}
-    frames = {
-        at: Frame.of_box(scale | {"t": (rational(t), rational("0.5"))}) for at, t in (("a", 0.5), ("b", 1.5))
-    }
+    frames = {at: Frame.of_box(scale | {"t": (rational(t), rational("0.5"))}) for at, t in (("a", 0.5), ("b", 1.5))}
     setting, ansatz = Setting(system, frames), Ansatz(thin=frozenset("wd"))
     basis = [Polynomial.monomial(m) for m in monomials("xt", 4)]
     program = Program(1e-7)
-    barrier = BarrierProgram(
-        program, setting, "B", Template(dict.fromkeys(frames, basis), ansatz), Form.of(1e-3)
-    )
+    barrier = BarrierProgram(program, setting, "B", Template(dict.fromkeys(frames, basis), ansatz), Form.of(1e-3))
     barrier.require_start()
     proofs = prove_inside(setting, [ansatz], Settings())
     for piece in setting.pieces():

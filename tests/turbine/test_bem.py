@@ -21,9 +21,7 @@ def test_the_ideal_rotor_meets_betz():
     annulus = np.pi * RADIUS * WIND**2
     outer = slice(14, -2)
     assert (blade.count * normal / annulus)[outer] == pytest.approx(8 / 9, rel=0.02)
-    assert (blade.count * driving * SPEED * RADIUS / WIND / annulus)[outer] == pytest.approx(
-        16 / 27, rel=0.02
-    )
+    assert (blade.count * driving * SPEED * RADIUS / WIND / annulus)[outer] == pytest.approx(16 / 27, rel=0.02)
 
 
 def test_a_parked_rotor_without_lift_feels_plain_drag():

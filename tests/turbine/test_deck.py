@@ -16,9 +16,7 @@ CANTILEVER = [2, -4 / 3, 1 / 3, 0, 0]
 @pytest.fixture(scope="module")
 def uniform():
     """Two uniform 40 m blades on a uniform 50 m tower."""
-    zeros = (
-        "PreCone(1) TipMass(1) HubIner HubMass NacMass YawBrMass ShftTilt OverHang NacCMxn NacCMzn Twr2Shft"
-    )
+    zeros = "PreCone(1) TipMass(1) HubIner HubMass NacMass YawBrMass ShftTilt OverHang NacCMxn NacCMzn Twr2Shft"
     sizes = {"NumBl": 2, "HubRad": 1, "TipRad": 41, "TowerHt": 50, "TowerBsHt": 0}
     drivetrain = {"GBRatio": 50, "GenIner": 100, "DTTorSpr": 1e8, "DTTorDmp": 1e5}
     blade = {"BlFract": [0, 1], "BMassDen": [100] * 2, "FlpStff": [1e9] * 2, "EdgStff": [4e9] * 2}
@@ -72,7 +70,5 @@ def test_the_nrel_deck_gives_the_built_in_tables_and_known_frequencies():
     deck = read_deck(Path(os.environ["ROSCO_DECKS"]) / "NREL-5MW" / "NREL-5MW.fst")
     derived = override(built_in, physical_tables(deck, built_in.control.rated_speed))
     assert np.abs(np.subtract(derived.coefficients.torque, built_in.coefficients.torque)).max() <= 1
-    tower, _, drivetrain, _ = np.sort(np.abs(np.linalg.eigvals(TableModel(derived).linear[6])))[1::2] / (
-        2 * np.pi
-    )
+    tower, _, drivetrain, _ = np.sort(np.abs(np.linalg.eigvals(TableModel(derived).linear[6])))[1::2] / (2 * np.pi)
     assert (tower, drivetrain) == pytest.approx((0.324, 1.68), rel=0.03)

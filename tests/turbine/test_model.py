@@ -32,9 +32,7 @@ def write_log(path, model, wind):
     columns = dict(zip(MEASURED, np.einsum("tij,tj->it", to_measured[rows], states), strict=True))
     columns |= dict(zip(OUTPUTS, model.output(states, pitch).T, strict=True))
     columns |= {"time": 0.02 * np.arange(len(pitch)), "pitch": pitch, "wind": np.full(len(pitch), wind)}
-    np.savetxt(
-        path, np.column_stack(list(columns.values())), delimiter=",", header=",".join(columns), comments=""
-    )
+    np.savetxt(path, np.column_stack(list(columns.values())), delimiter=",", header=",".join(columns), comments="")
     return read_log(path), run
 
 

@@ -48,9 +48,7 @@ def test_demands_of_a_sinusoid_match_the_closed_form(tmp_path: Path):
 def test_the_estimate_is_the_filters_response_to_a_ramp():
     time, lag = np.linspace(0, 2, 40) ** 2, TURBINE.wind.time_constant
     ramp = np.maximum(time - time[15], 0)
-    assert estimate_wind(time, 9 + ramp, TURBINE.wind) == pytest.approx(
-        9 + ramp + lag * np.expm1(-ramp / lag)
-    )
+    assert estimate_wind(time, 9 + ramp, TURBINE.wind) == pytest.approx(9 + ramp + lag * np.expm1(-ramp / lag))
 
 
 def test_assumptions_hold_on_99_percent_in_every_band(logs):
@@ -64,9 +62,7 @@ def test_assumptions_hold_on_99_percent_in_every_band(logs):
 
 def test_the_shipped_data_is_what_the_logs_give(logs):
     assert fit_wind(logs, TURBINE) == TURBINE.wind
-    for fresh, shipped in zip(
-        fit_operation(logs, TURBINE, MODEL).bands, TURBINE.operation.bands, strict=True
-    ):
+    for fresh, shipped in zip(fit_operation(logs, TURBINE, MODEL).bands, TURBINE.operation.bands, strict=True):
         assert fresh.mean == pytest.approx(shipped.mean, rel=1e-4)
         assert np.array(fresh.covariance) == pytest.approx(np.array(shipped.covariance), rel=1e-4)
 

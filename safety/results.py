@@ -1,0 +1,40 @@
+"""What a job gives back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+Verdict = Literal["proved", "unsafe", "unknown"]
+Progress = Callable[[str], None]  # told of each step as it ends
+
+
+def silent(message: str) -> None:
+    """The progress report that goes nowhere."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """`verdict` is "proved" only if the exact checker accepted `certificate`; otherwise `reason` says why not."""
+
+    verdict: Verdict
+    scope: str
+    reason: str = ""
+    certificate: dict[str, Any] | None = field(default=None, repr=False)
+    envelopes: list[dict[str, Any]] = field(default_factory=list)
+    details: dict[str, Any] = field(default_factory=dict)
+    files: dict[str, Path] = field(default_factory=dict)  # what was written, by kind
+
+    def to_json(self) -> dict[str, Any]:
+        paths = {kind: str(path) for kind, path in self.files.items()}
+        return {
+            "verdict": self.verdict,
+            "scope": self.scope,
+            "reason": self.reason,
+            "certificate": paths.get("certificate"),
+            "envelopes": self.envelopes,
+            **self.details,
+            "files": paths,
+        }

@@ -1,0 +1,43 @@
+"""Where independent programs run: in this process, or in local worker processes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
+from typing import Any
+
+from polymodels.errors import InputError
+
+# Parallel programs share the cores out among themselves; BLAS threads would only fight over them.
+ONE_THREAD = dict.fromkeys(
+    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
+)
+MAX_DEFAULT_JOBS = 8
+
+
+class _InThisProcess(Executor):
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(function(*args, **kwargs))
+        return future
+
+
+@contextmanager
+def workers(jobs: int | None = None) -> Iterator[Executor]:
+    """An executor with this many processes; by default one for each core."""
+    import loky
+    from threadpoolctl import threadpool_limits
+
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs must be at least 1, not {jobs}")
+    jobs = jobs or min(loky.cpu_count(), MAX_DEFAULT_JOBS)
+    with threadpool_limits(1):
+        if jobs == 1:
+            yield _InThisProcess()
+            return
+        pool = loky.ProcessPoolExecutor(jobs, env=ONE_THREAD)
+        try:
+            yield pool
+        finally:
+            pool.shutdown(kill_workers=True)
