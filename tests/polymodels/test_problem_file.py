@@ -107,6 +107,33 @@ def test_refusals(read, old, new, message):
         read(PLAIN.replace(old, new, 1))
 
 
+@pytest.mark.parametrize(
+    ("line", "power"), [("", 0), ("power = 0", 0), ("power = 0.1", "1/10"), ('power = "1/3"', "1/3")]
+)
+def test_energy_power_is_exact_and_optional(read, line, power):
+    system = read(f'{PLAIN}\n[energy.gust]\nsignal = "d - v"\nbound = 2\n{line}\n').system
+    assert system.energy == {"gust": EnergyBound(d - v, 2, rational(power))}
+    assert read(write_problem(system)).system == system
+    assert System.from_json(json.loads(json.dumps(system.to_json()))) == system
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("bound = 2\npower = -0.1", "power: a power cannot be negative"),
+        ('bound = 2\npower = "x"', "power: .*must be constant"),
+        ("bound = 2\npower = nan", "power: .*finite"),
+        ("bound = 2\npower = inf", "power: .*finite"),
+        ("bound = 2\npower = true", "power: .*true or false"),
+        ("bound = 2\npowr = 1", "powr: .*did you mean 'power'"),
+        ("power = 1", "bound: missing"),
+    ],
+)
+def test_energy_power_refusals(read, lines, message):
+    with pytest.raises(InputError, match=f"p.toml: .*energy.gust.{message}"):
+        read(f'{PLAIN}\n[energy.gust]\nsignal = "d"\n{lines}\n')
+
+
 def test_something_must_be_proved():
     data = {"states": {"x": [0, float("inf")]}, "dynamics": {"x": 1}}
     assert problem_from_dict(data).system.locations[0].domain == {"x.min": x}

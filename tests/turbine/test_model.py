@@ -36,14 +36,35 @@ def write_log(path, model, wind):
     return read_log(path), run
 
 
-def test_blocks_are_coupled_one_way_and_stable(model):
+def test_blocks_are_uncoupled_and_stable(model):
     allowed = np.zeros((9, 9), bool)
-    allowed[1:5, 1:5] = allowed[5:, 5:] = allowed[6::2, 1:4:2] = True
+    allowed[1:5, 1:5] = allowed[5:7, 5:7] = allowed[7:, 7:] = True
     assert not model.linear[:, ~allowed].any()
     assert (model.linear[:, 5:, 5:] == model.linear[0, 5:, 5:]).all()
-    assert np.argwhere(model.gain).tolist() == [[0, 0], [2, 1], [4, 2], [6, 3], [6, 4], [8, 3], [8, 4]]
+    assert np.argwhere(model.gain).tolist() == [[0, 0], [2, 1], [4, 2], [6, 0], [8, 3]]
     assert np.linalg.eigvals(model.linear[:, 1:, 1:]).real.max() < 0
     assert np.isfinite(model.loads).all()
+
+
+def test_the_drivetrain_rings_and_the_edge_mode_settles(model):
+    torsion, edge = (np.linalg.eigvals(model.linear[0, i : i + 2, i : i + 2])[0] for i in (5, 7))
+    assert abs(torsion) / (2 * np.pi) == pytest.approx(1.68, rel=0.03)
+    assert -torsion.real / abs(torsion) < 0.05
+    assert abs(edge) > abs(torsion)
+    assert -edge.real / abs(edge) == pytest.approx(0.5)
+
+
+def test_flap_damping_passes_through_its_knots_without_kinks(model):
+    def damping(on_flap):
+        table = {"pitch_deg": [0, 30, 60, 90], "on_flap": on_flap, "on_tower": [0] * 4}
+        return TableModel(override(model.turbine, {"flap_damping": table})).linear[6:, 4, 4]
+
+    none, unit, falling = damping([0] * 4), damping([1e3] * 4), damping([4e3, 4e3, 1e3, 1e3])
+    curve = (falling - none) / (unit - none)
+    assert curve[::30] == pytest.approx([4, 4, 1, 1])
+    assert np.diff(curve).max() < 1e-9
+    # Straight lines would change slope by 0.1 per degree at the inner knots.
+    assert np.abs(np.diff(curve, 2)).max() < 0.03
 
 
 def test_loads_are_trilinear_and_clamped(model):
@@ -58,10 +79,8 @@ def test_loads_are_trilinear_and_clamped(model):
 def test_steady_state_is_at_rest_and_the_shaft_carries_the_torque(model, wind):
     x, pitch, torque = model.steady_state(wind)
     assert model.derivative(x, pitch, wind, torque) == pytest.approx(0, abs=1e-9)
-    # Between pitch nodes, the flap's load and stiffness terms cancel only up to the interpolation error.
     shaft = model.output(x, pitch)[4] * model.turbine.drivetrain.stiffness
-    on_node = np.isclose(model.pitch_grid, pitch).any()
-    assert shaft == pytest.approx(torque, rel=1e-6 if on_node else 3e-3)
+    assert shaft == pytest.approx(torque, rel=1e-6)
     if wind >= 12:
         assert torque * x[0] * 0.944 == pytest.approx(5e6, rel=1e-3)
 

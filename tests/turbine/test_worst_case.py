@@ -8,7 +8,8 @@ from polymodels.turbine.model import OUTPUTS, TableModel
 from polymodels.turbine.operation import normal_operation
 from polymodels.turbine.parameters import load_turbine, override
 from polymodels.turbine.simulate import shutdown
-from polymodels.turbine.worst_case import boundary_trials, lowest_pitch, radius_upper, reach
+from polymodels.turbine.tube import lowest_pitch
+from polymodels.turbine.worst_case import boundary_trials, radius_upper, reach
 
 TURBINE = load_turbine()
 MODEL = TableModel(TURBINE)
