@@ -8,6 +8,8 @@ jump where a guard holds. Its parameters are constant, and at all times it keeps
 unsafe set. With leaving_domain = "unsafe" it never leaves its domain either: it jumps at a face
 that is a guard and is over at a face listed in `end`. With "allowed", it is followed only while
 it stays in the domain. A run lasts as long as its solution exists, over finitely many jumps.
+That runs exist is not proved: an empty initial set, assumptions that cannot be kept, or a guard face
+that jumps back onto itself make a claim say less than it seems to.
 
 Why. Let S_e(t) be the integral of signal_e^2 - power_e, which is assumed to stay at most bound_e,
 and `level` the sum of gain_e * bound_e.
@@ -35,6 +37,7 @@ from typing import Any
 
 FORMAT, VERSION = "featherline-certificate", 1
 MAX_BYTES, MAX_VARIABLES, MAX_DEGREE, MAX_BASIS, MAX_PRODUCT = 2**29, 5000, 200, 1000, 5_000_000
+MAX_NUMBER_BITS, MAX_EXPANSION = 2**15, 1_000_000
 BITS = 8  # a monomial is one integer with BITS bits for each power, so that products are sums
 NUMBER = re.compile(r"-?[0-9]{1,2000}(\.[0-9]{1,2000}|/[1-9][0-9]{0,2000})?")
 NAME = re.compile(r"[^\W\d]\w*")
@@ -53,6 +56,11 @@ def require(condition: object, reason: str) -> None:
         raise Invalid(reason)
 
 
+def require_known(tables: Iterable[dict[str, Any]], keys: str) -> None:
+    """A reader would take any other key for a part of the claim."""
+    require(all(table.keys() <= set(keys.split()) for table in tables), f"an unknown key beside: {keys}")
+
+
 def number(text: str) -> Fraction:
     require(isinstance(text, str) and NUMBER.fullmatch(text), f"{text!r:.40} is not an exact number")
     return Fraction(text)
@@ -63,6 +71,7 @@ class Poly:
 
     def __init__(self, terms: dict[int, int], scale: int = 1, degree: int = 0) -> None:
         require(degree <= MAX_DEGREE, "degree above the limit")  # so no power overflows its BITS
+        require(max(map(int.bit_length, (scale, *terms.values()))) <= MAX_NUMBER_BITS, "a number above the limit")
         common = gcd(scale, *terms.values())
         self.terms = {m: c // common for m, c in terms.items() if c}
         self.scale, self.degree = scale // common, degree
@@ -118,13 +127,15 @@ class Substitution:
     """Replaces variables, given by their shifts, with polynomials, all at once."""
 
     def __init__(self, images: dict[int, Poly]) -> None:
-        self.images, self.known = images, {0: ONE}
+        self.images, self.known, self.size = images, {0: ONE}, 0
 
     def image(self, monomial: int) -> Poly:
         if monomial not in self.known:
             shift = lowest_shift(monomial)
             factor = self.images.get(shift, Poly({1 << shift: 1}, 1, 1))
             self.known[monomial] = self.image(monomial - (1 << shift)) * factor
+            self.size += len(self.known[monomial].terms)
+            require(self.size <= MAX_EXPANSION, "a substitution above the size limit")
         return self.known[monomial]
 
     def __call__(self, p: Poly) -> Poly:
@@ -266,6 +277,10 @@ class Claim:
     def __init__(self, data: dict[str, Any]) -> None:
         self.problem = problem = data["problem"]
         self.proofs, self.locations, self.current = data["proofs"], problem["locations"], "the problem"
+        require_known([problem], "name leaving_domain states parameters disturbances energy locations transitions")
+        require_known(self.locations.values(), "dynamics domain assume initial unsafe end")
+        require_known(problem["transitions"], "from to guard reset")
+        require_known(problem["energy"].values(), "signal bound power")
         self.state_names = {*problem["states"], *problem["parameters"]}
         self.ring = ring = Ring([*problem["states"], *problem["parameters"], *problem["disturbances"]])
         self.frames = [ring.frame(steps) for steps in data["frames"]]
@@ -326,6 +341,7 @@ class Claim:
     def check_location(self, at: str) -> None:
         location, domain = self.locations[at], self.domain[at]
         require(set(location["dynamics"]) == set(self.problem["states"]), "dynamics and states differ")
+        require(type(location["end"]) is list and set(location["end"]) <= domain.keys(), "end is no list of faces")
         field = {name: self.ring.poly(each) for name, each in location["dynamics"].items()}
         assumed = self.ranges | {f"assume:{n}": self.ring.poly(g) for n, g in location["assume"].items()}
         inside = assumed | {f"domain:{name}": g for name, g in domain.items()}
@@ -439,7 +455,7 @@ def main(arguments: list[str]) -> int:
         print(f"{arguments[0]}: {error}", file=sys.stderr)
         return 2
     except Invalid as error:
-        print(f"invalid: {error}")
+        print(f"invalid: {ascii(str(error))[1:-1]}")  # names from the file must not forge a line
         return 1
     print("valid")
     return 0

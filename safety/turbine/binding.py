@@ -20,11 +20,13 @@ from polymodels.turbine.fits import Sector, encloses_tables
 from polymodels.turbine.model import TableModel
 from polymodels.turbine.operation import normal_operation
 from polymodels.turbine.parameters import Turbine
-from polymodels.turbine.shutdown_system import ENVELOPE_STATES, shutdown_system, starting_in
+from polymodels.turbine.shutdown_system import ENVELOPE_STATES, sector_name, shutdown_system, starting_in
 from polymodels.turbine.tube import lowest_pitch
 from safety.checker import Invalid, require
 
 _PITCH_TOLERANCE = 1e-9  # sector edges are stored to ten digits
+# Beyond these, overflow or rounding could confirm an error bound that does not hold.
+_LARGEST_NUMBER, _WORST_CONDITION = 1e12, 1e6
 
 
 def check_binding(claim: dict[str, Any], turbine: Turbine, model: TableModel) -> None:
@@ -34,10 +36,19 @@ def check_binding(claim: dict[str, Any], turbine: Turbine, model: TableModel) ->
         raise Invalid(f"the turbine's part of the claim is malformed ({error})") from None
 
 
+def _well_scaled(sector: Sector) -> bool:
+    section = sector.section
+    arrays = [value for value in vars(sector).values() if isinstance(value, np.ndarray)]
+    numbers = np.concatenate([section.speed, list(section.bounds.values()), *map(np.ravel, arrays)])
+    return bool((np.abs(numbers) <= _LARGEST_NUMBER).all() and np.linalg.cond(sector.shapes) <= _WORST_CONDITION)
+
+
 def _check(claim: dict[str, Any], turbine: Turbine, model: TableModel) -> None:
     band = turbine.wind.at(claim["wind"]["center"])
     require(asdict(band) == claim["wind"], "the wind assumptions are not the turbine's")
     sectors = [Sector.from_json(each) for each in claim["sectors"]]
+    require(all(map(_well_scaled, sectors)), "a fit is too badly scaled to be confirmed")
+    require(len({sector_name(each.section) for each in sectors}) == len(sectors), "two sectors share a name")
     edges = [sector.section.pitch for sector in sectors]
     require(all(a[1] == b[0] for a, b in pairwise(edges)), "a pitch sector is missing")
     require(abs(edges[-1][1] - turbine.pitch.feather) <= _PITCH_TOLERANCE, "the sectors do not end at feather")
