@@ -259,10 +259,10 @@ class Barrier:
         self.rate = {at: claim.state_poly(data["rate"][at]) for at in claim.locations}
         self.jump = [number(text) for text in data["jump"]]
         gains = {name: number(data["gain"][name]) for name in claim.energy}
-        require(self.margin > 0 and min([0, *gains.values(), *self.jump]) == 0, "a sign is wrong")
+        require(self.margin > 0 and min([Fraction(0), *gains.values(), *self.jump]) == 0, "a sign is wrong")
         if any(gains.values()):
             decays = all(set(r.terms) <= {0} and r.terms.get(0, 0) <= 0 for r in self.rate.values())
-            require(decays and max([1, *self.jump]) == 1, "spent energy could be amplified")
+            require(decays and max([Fraction(1), *self.jump]) == 1, "spent energy could be amplified")
         if any(gains[name] * power for name, (_, _, power) in claim.energy.items()):
             steady = not any(r.terms for r in self.rate.values()) and set(self.jump) <= {1}
             require(steady, "unspent energy could be forgotten")
