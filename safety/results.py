@@ -38,3 +38,15 @@ class Result:
             **self.details,
             "files": paths,
         }
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    """True if the certificate is valid. `claims` then says what it proves, and otherwise `reason` why not."""
+
+    valid: bool
+    reason: str = ""
+    claims: list[dict[str, Any]] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return self.valid

@@ -13,6 +13,7 @@ from polymodels.errors import InputError
 ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
+_NO_LEAK_RESTARTS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e13"}  # a large program is no leak
 MAX_DEFAULT_JOBS = 8
 
 
@@ -36,7 +37,7 @@ def workers(jobs: int | None = None) -> Iterator[Executor]:
         if jobs == 1:
             yield _InThisProcess()
             return
-        pool = loky.ProcessPoolExecutor(jobs, env=ONE_THREAD)
+        pool = loky.ProcessPoolExecutor(jobs, env=ONE_THREAD | _NO_LEAK_RESTARTS)
         try:
             yield pool
         finally:

@@ -65,8 +65,11 @@ class Compiled:
                 part.prune(self.equations)
 
     def _assemble(self) -> ConeProgram:
-        entries, sizes, groups = [], [], [0]
-        free_rows, free_columns, free_values = [], [], []
+        entries, groups = [], [0]
+        sizes: list[int] = []
+        free_rows: list[int] = []
+        free_columns: list[int] = []
+        free_values: list[float] = []
         for part in self.parts:
             live = np.unique(part.row)
             if not len(live):
@@ -90,7 +93,7 @@ class Compiled:
             sizes += widths.tolist()
             self.blocks += [(part, k) for k in used.tolist()]
         shape = (groups[-1], self.program.unknowns + 1)
-        columns = np.array(free_columns, dtype=int) % shape[1]  # FIXED is the last column
+        columns = np.array(free_columns, dtype=np.int64) % shape[1]  # FIXED is the last column
         table = sparse.csc_array((free_values, (np.array(free_rows, dtype=int), columns)), shape=shape)
         table.eliminate_zeros()
         # Unknowns are scaled so that each column's largest entry is one.
@@ -99,13 +102,13 @@ class Compiled:
         self.scale = 1 / largest[self.active]
         free = sparse.csr_array(-table[:, self.active] @ sparse.diags_array(self.scale))
         stacked = [np.concatenate(each) for each in zip(*entries, strict=True)] or [np.zeros(0, dtype=int)] * 5
-        row, block, i, j, value = stacked
+        entry_rows, block, i, j, value = stacked
         rhs = table[:, [-1]].toarray().ravel()
         cost = np.zeros(len(self.active))
         return ConeProgram(
             np.array(sizes, dtype=int),
             np.array(groups),
-            row,
+            entry_rows,
             block,
             i,
             j,

@@ -80,7 +80,7 @@ def _integer_factor(gram: np.ndarray, allowance: float) -> tuple[Rational, list[
         factor = np.linalg.cholesky(gram).T
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(gram)
-        factor = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T, mode="r")
+        factor = np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T)[1]
     largest = max(float(np.abs(factor).max()), 1e-30)
     step = max(allowance / (len(gram) ** 2 * largest), largest * 1e-16)
     places = math.ceil(-math.log10(min(step, largest * 1e-3)))
@@ -92,7 +92,7 @@ def _corrections(part: GramRows, residual: Polynomial, margin: Rational) -> list
     """Diagonally dominant additions margin * I + D to the stiff multipliers that settle the exact rows."""
     identity = part.identity
     slots: list[tuple[int, Monomial, Monomial]] = []
-    rows: dict[Monomial, Row] = {m: {FIXED: -residual.terms.get(m, rational(0))} for m in sorted(part.exact_rows)}
+    rows: dict[Monomial, Row] = {m: {FIXED: -rational(residual.terms.get(m, 0))} for m in sorted(part.exact_rows)}
     for k in part.stiff:
         basis = part.basis(k)
         for place, a in enumerate(basis):

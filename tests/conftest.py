@@ -1,3 +1,7 @@
+import json
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -11,3 +15,34 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("the reference data in ../shared is absent")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def turbine_job(tmp_path_factory):
+    """The main job, run once through the real command line: its JSON report."""
+    out = tmp_path_factory.mktemp("job")
+    command = [sys.executable, "-m", "safety.cli", "envelope", "-o", out, "--json"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "barrier" in done.stderr
+    return json.loads(done.stdout)
+
+
+@pytest.fixture(scope="session")
+def turbine_certificate(request):
+    """The main job's certificate. FEATHERLINE_TEST_CERTIFICATE names a finished one, to save the minute."""
+    path = os.environ.get("FEATHERLINE_TEST_CERTIFICATE") or request.getfixturevalue("turbine_job")["certificate"]
+    return json.loads(Path(path).read_text())
+
+
+@pytest.fixture
+def featherline(capsys):
+    """Runs a command in this process, and gives its exit status, output and messages."""
+    from safety.cli import main
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(each) for each in arguments])
+        return (stop.value.code, *capsys.readouterr())
+
+    return run

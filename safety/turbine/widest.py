@@ -41,7 +41,10 @@ def template_over(band: Band, states: Sequence[str], fine_until: float) -> Templ
     quadratic = monomials([*states, "filtered_wind"], 2)
     fine = [Polynomial.monomial(monomial_product(m, t)) for t in monomials(["pitch"], 2) for m in quadratic]
     coarse = fine[: 2 * len(quadratic)]
-    basis = {at.name: fine if float(at.bounds("pitch")[0]) < fine_until else coarse for at in system.locations}
+    basis = {
+        location.name: fine if sector.section.pitch[0] < fine_until else coarse
+        for location, sector in zip(system.locations, band.sectors, strict=True)
+    }
     ansatz = Ansatz(thin=frozenset([*system.states, *system.disturbances]), clock="pitch")
     return Template(basis, ansatz, time_scale=rational("0.25"))
 

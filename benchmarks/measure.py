@@ -1,0 +1,52 @@
+"""Runs a command as a whole process, and measures its time and the peak memory of its process tree."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import psutil
+
+SAMPLING_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    peak_bytes: int
+    status: int
+    report: dict[str, Any]
+
+    def cells(self) -> str:
+        return f"{self.seconds:.1f} s | {self.peak_bytes / 2**20:.0f} MiB"
+
+
+def _resident(process: psutil.Process) -> int:
+    total = 0
+    with suppress(psutil.Error):
+        for each in (process, *process.children(recursive=True)):
+            total += each.memory_info().rss
+    return total
+
+
+def measure(*command: object) -> Run:
+    """The command's standard output must be one JSON object, or empty."""
+    with tempfile.TemporaryFile() as output:
+        started, peak = time.perf_counter(), 0
+        process = subprocess.Popen(list(map(str, command)), stdout=output, stderr=subprocess.DEVNULL)
+        watched = psutil.Process(process.pid)
+        while process.returncode is None:
+            peak = max(peak, _resident(watched))
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(SAMPLING_SECONDS)
+        seconds = time.perf_counter() - started
+        output.seek(0)
+        return Run(seconds, peak, process.returncode, json.loads(output.read() or "{}"))
+
+
+def featherline(*arguments: object) -> Run:
+    return measure(sys.executable, "-m", "safety.cli", *arguments, "--json")

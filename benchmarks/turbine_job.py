@@ -1,0 +1,33 @@
+"""The 20 m/s job and the check of its certificate, on each solver named: time, peak memory and radius."""
+
+import argparse
+import tempfile
+
+from measure import featherline
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "solvers", nargs="*", default=["auto"], help="the first is the one that others are timed against"
+    )
+    print("| solver | job | memory | ratio | radius | radius_upper | check | memory |\n" + "|---" * 8 + "|")
+    first = None
+    for solver in parser.parse_args().solvers:
+        with tempfile.TemporaryDirectory() as out:
+            job = featherline("envelope", "--wind", 20, "--solver", solver, "-o", out)
+            if job.status:
+                print(f"| {solver} | {job.cells()} | {job.report} |")
+                continue
+            check = featherline("check", job.report["certificate"])
+        assert check.report["valid"]
+        first = first or job
+        band = job.report["envelopes"][0]
+        radii = f"{band['radius']} | {band['radius_upper']:.2f}"
+        print(
+            f"| {solver} | {job.cells()} | {job.seconds / first.seconds:.1f} | {radii} | {check.cells()} |", flush=True
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,82 @@
+"""The commands and their options."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from safety import api
+from safety.cli.console import DONE, REFUTED, STATUS, AsJson, finish, progress_on_stderr, reporting_errors
+from safety.cli.summaries import check_lines, result_lines
+
+app = typer.Typer(
+    help="Prove polynomial systems safe with exactly checked sum-of-squares certificates.\n\n"
+    "Exit status: 0 proved or done, 1 unsafe or invalid, 2 bad input, 3 unknown.",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+CertificateFile = Annotated[Path, typer.Argument(metavar="CERTIFICATE", help="A certificate.json.")]
+TurbineFile = Annotated[Path | None, typer.Argument(help="A turbine file. Left out: the built-in NREL 5-MW.")]
+Solver = Annotated[str, typer.Option(help="auto, structured, clarabel, scs, or a cvxpy solver such as MOSEK.")]
+Jobs = Annotated[int | None, typer.Option(help="Worker processes. Default: one for each core, up to 8.")]
+
+UNITS = {"rotor_speed": "rad/s", "tower": "m", "flap": "m", "lead_lag": "m", "torsion": "rad"}
+
+
+@app.command()
+def envelope(
+    file: TurbineFile = None,
+    wind: Annotated[float | None, typer.Option(help="The wind band's centre, in m/s. Default: 20.")] = None,
+    solver: Solver = "auto",
+    jobs: Jobs = None,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The directory to write to.")] = Path("out"),
+    as_json: AsJson = False,
+) -> None:
+    """Find and prove the states from which a run is safe, and write their supervisor."""
+    with reporting_errors(as_json), progress_on_stderr("searching for the envelope") as progress:
+        result = api.envelope(file, wind=wind, solver=solver, jobs=jobs, output=output, progress=progress)
+    finish(STATUS[result.verdict], as_json, result.to_json(), result_lines(result))
+
+
+@app.command()
+def check(
+    certificate: CertificateFile,
+    problem: Annotated[Path | None, typer.Option(help="The problem or turbine file that it must be about.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check a certificate in exact arithmetic."""
+    with reporting_errors(as_json):
+        result = api.check(certificate, problem)
+    finish(DONE if result.valid else REFUTED, as_json, asdict(result), check_lines(result))
+
+
+@app.command()
+def export(
+    certificate: CertificateFile,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The file to write.")],
+    format: Annotated[str, typer.Option(help="json or c; or problem, for the polynomial model.")] = "json",
+    as_json: AsJson = False,
+) -> None:
+    """Check a certificate, then write its supervisor."""
+    with reporting_errors(as_json):
+        api.export(certificate, format.lower(), output)
+    finish(DONE, as_json, {"format": format.lower(), "output": str(output)}, [f"wrote {output}"])
+
+
+@app.command()
+def simulate(
+    like: Annotated[Path, typer.Option(help="An OpenFAST .out or .outb file, or a CSV log.")],
+    at: Annotated[float, typer.Option(help="The trigger time, in the log's seconds.")],
+    file: TurbineFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate a shutdown from a log's state, in the log's wind."""
+    with reporting_errors(as_json):
+        peaks = api.simulate(file, like=like, at=at)
+    rows = [f"{name:<12}{low:>11.4g}{high:>11.4g}  {UNITS[name]}" for name, (low, high) in peaks.items()]
+    finish(DONE, as_json, {"peaks": peaks}, [f"{'':<12}{'least':>11}{'greatest':>11}", *rows])

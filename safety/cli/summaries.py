@@ -1,0 +1,36 @@
+"""Results in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from safety.results import CheckResult, Result
+
+SCOPES = {"all-time": "for the whole run", "in-domain": "only while the state stays in its domain"}
+
+
+def result_lines(result: Result) -> Iterator[str]:
+    yield f"proved, {SCOPES[result.scope]}" if result.verdict == "proved" else f"{result.verdict}: {result.reason}"
+    for envelope in result.envelopes:
+        yield from _band_lines(envelope)
+    for path in result.files.values():
+        yield f"wrote {path}"
+
+
+def _band_lines(band: dict[str, Any]) -> Iterator[str]:
+    yield f"{band['wind']:g} m/s: radius {band['radius']:g} standard deviations, held back by {band['binding']}"
+    if band["radius_upper"] is None:
+        yield "  the worst-case search found no violation"
+    else:
+        yield f"  a real shutdown breaks the {band['violated_limit']} limit from radius {band['radius_upper']:.2f}"
+    if band["wind_share"] is not None:
+        yield f"  the wind assumptions held in {band['wind_share']:.1%} of normal operation's windows"
+
+
+def check_lines(result: CheckResult) -> Iterator[str]:
+    yield "valid" if result.valid else f"invalid: {result.reason}"
+    for claim in result.claims:
+        names = claim["unsafe"]
+        pieces = f"{len(names)} unsafe sets" if len(names) > 10 else ", ".join(names) or "the outside of the domain"
+        yield f"  {claim['name'] or 'the problem'}: keeps out of {pieces}, {SCOPES[claim['scope']]}"

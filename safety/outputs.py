@@ -1,0 +1,41 @@
+"""What a job leaves in its output directory."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from polymodels.errors import InputError
+from polymodels.files import write_atomically
+from safety.certificate import write_certificate
+from safety.results import Result
+
+
+def prepare_directory(directory: str | Path | None) -> None:
+    """Fail now, not after the long work, if nothing can be written there."""
+    if directory is None:
+        return
+    existing = next(path for path in (Path(directory).absolute(), *Path(directory).absolute().parents) if path.exists())
+    if not existing.is_dir():
+        raise InputError(f"{directory}: cannot write there: {existing} is not a directory")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"{directory}: cannot write there: permission denied")
+
+
+def write_outputs(result: Result, directory: str | Path | None, supervisor: bool = False) -> Result:
+    if directory is None:
+        return result
+    folder, files = Path(directory), dict(result.files)
+    if result.certificate is not None:
+        files["certificate"] = write_certificate(result.certificate, folder)
+    if result.certificate is not None and supervisor:
+        from safety.supervisor.export import FORMATS, SUFFIXES, export_text
+
+        for kind in FORMATS:
+            text = export_text(result.certificate, kind)
+            files[f"supervisor_{kind}"] = write_atomically(folder / f"supervisor{SUFFIXES[kind]}", text)
+    result = replace(result, files=files | {"result": folder / "result.json"})
+    write_atomically(result.files["result"], json.dumps(result.to_json(), indent=1) + "\n")
+    return result
