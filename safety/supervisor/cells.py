@@ -1,0 +1,144 @@
+"""Turns one location's exact conditions into floating-point ones that imply them.
+
+Scaling is exact: centre and scale are doubles, and the polynomials are rewritten for them in rationals. What
+remains is (1) one rounding per coefficient and per operation, at most `relative` times the sum of the terms'
+magnitudes; (2) underflow; (3) error in the variables themselves. `absolute` covers the last two.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from flint import fmpq
+
+from polymodels.errors import InputError
+from polymodels.polynomial import ONE, Monomial, Polynomial, Rational, Substitution
+from polymodels.system import Interval
+from safety.supervisor.runtime import OUTSIDE_DOMAIN, Cell, Check
+
+ROUNDING = 2.0**-50  # four times the relative error of one operation, in any rounding mode
+FINAL_OPERATIONS = 32  # more than the maximum over the wind takes
+# With these ranges nothing overflows, and a product that underflows is wrong by less than UNDERFLOW.
+MONOMIAL_BITS, COEFFICIENT_BITS, SCALE_BITS, UNDERFLOW = 300, 300, 100, 2.0**-400
+Condition = tuple[int, Polynomial]  # the code to answer unless the polynomial is <= 0
+
+
+@dataclass(frozen=True)
+class Variables:
+    names: tuple[str, ...]
+    errors: Mapping[str, float] = field(default_factory=dict)  # bounds on |computed - exact|
+    spread: Rational | None = None  # if set, the last variable is known only to within this
+
+
+def exact(value: float) -> Rational:
+    return fmpq(*value.as_integer_ratio())
+
+
+def rounded_up(value: Rational) -> float:
+    near = _nearest(value)
+    return near if exact(near) >= value else math.nextafter(near, math.inf)
+
+
+def rounded_down(value: Rational) -> float:
+    return -rounded_up(-value)
+
+
+def _nearest(value: Rational) -> float:
+    if abs(value) > 2**COEFFICIENT_BITS:
+        raise InputError(f"the certificate holds a number above 2^{COEFFICIENT_BITS}: rescale the problem")
+    return int(value.p) / int(value.q)
+
+
+def enclosing_box(conditions: Sequence[Polynomial], names: Sequence[str]) -> dict[str, Interval]:
+    """A box that the linear ones among the conditions (each <= 0) imply."""
+    box: dict[str, Interval] = dict.fromkeys(names, (None, None))
+    for g in sorted((g for g in conditions if g.degree == 1), key=lambda g: len(g.variables)):
+        for name in sorted(g.variables & box.keys()):
+            ends = [(g.slope(x), box.get(x, (None, None))[bool(g.slope(x) < 0)]) for x in g.variables - {name}]
+            if all(end is not None for _, end in ends):
+                bound = -(g.constant + sum(slope * end for slope, end in ends)) / g.slope(name)
+                low, high = box[name]
+                if g.slope(name) > 0:
+                    box[name] = low, bound if high is None else min(high, bound)
+                else:
+                    box[name] = bound if low is None else max(low, bound), high
+    return box
+
+
+def build_cell(name: str, conditions: Sequence[Condition], given: Mapping[str, Interval], variables: Variables) -> Cell:
+    """`given` holds the ranges that select this cell. A condition on one variable alone becomes a side of the box."""
+    names = variables.names
+    swept = None if variables.spread is None else names[-1]
+    box = enclosing_box([g for code, g in conditions if _shapes_box(code, g, swept)], names) | dict(given)
+    kept = [
+        (code, g)
+        for code, g in conditions
+        if g and not (_shapes_box(code, g, swept) and len(g.variables) == 1 and not g.variables & given.keys())
+    ]
+    far = 2.0 ** (MONOMIAL_BITS // max([2, *(g.degree for _, g in kept)]))
+    low, high, center, scale = zip(*(_axis(box[x], variables.errors.get(x, 0.0), far) for x in names), strict=True)
+    spread = 0.0 if swept is None else rounded_up(variables.spread * exact(scale[-1]))
+    drift = max(variables.errors.get(x, 0.0) * s for x, s in zip(names, scale, strict=True))
+    reach = max(max(abs(a - c), abs(b - c)) * s for a, b, c, s in zip(low, high, center, scale, strict=True))
+    reach = max(reach, 1) + spread + drift
+
+    unscale = Substitution(
+        {x: Polynomial.variable(x) / exact(s) + exact(c) for x, c, s in zip(names, center, scale, strict=True)}
+    )
+    table = _Monomials(names)
+    checks = tuple(_check(code, unscale(g), swept, table, drift, reach) for code, g in kept)
+    return Cell(name, low, high, center, scale, spread, tuple(table.products), checks)
+
+
+def _shapes_box(code: int, g: Polynomial, swept: str | None) -> bool:
+    return code == OUTSIDE_DOMAIN and g.degree == 1 and swept not in g.variables
+
+
+def _axis(ends: Interval, error: float, far: float) -> tuple[float, float, float, float]:
+    """Low, high, centre and scale. The ends move inward, and keep the scaled variable within about `far`."""
+    low, high = ends
+    center, scale = 0.0, 1.0
+    if low is not None and high is not None:
+        center, half = _nearest((low + high) / 2), _nearest((high - low) / 2)
+        scale = 1 / half if 2.0**-SCALE_BITS < half < 2.0**SCALE_BITS else 1.0
+    least, most = exact(center) - exact(far / scale), exact(center) + exact(far / scale)
+    return (
+        rounded_up(least if low is None else max(least, low + exact(error))),
+        rounded_down(most if high is None else min(most, high - exact(error))),
+        center,
+        scale,
+    )
+
+
+class _Monomials:
+    """Numbers the monomials so that each costs one multiplication, shared among a cell's checks."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.place = {name: place for place, name in enumerate(names)}
+        self.known: dict[Monomial, int] = {ONE: 0}
+        self.products: list[tuple[int, int]] = []
+
+    def index(self, monomial: Monomial) -> int:
+        if monomial not in self.known:
+            name, power = monomial[-1]
+            earlier = self.index(monomial[:-1] + (((name, power - 1),) if power > 1 else ()))
+            self.products.append((earlier, self.place[name]))
+            self.known[monomial] = len(self.products)
+        return self.known[monomial]
+
+
+def _check(code: int, g: Polynomial, swept: str | None, table: _Monomials, drift: float, reach: float) -> Check:
+    parts: tuple[list[tuple[int, float]], ...] = ([], [], [])
+    for monomial, coefficient in g.sorted_terms():
+        power = sum(p for x, p in monomial if x == swept)
+        if power > 2:
+            raise InputError("the certificate has a barrier that is more than quadratic in the filtered wind")
+        parts[power].append((table.index(tuple(f for f in monomial if f[0] != swept)), _nearest(coefficient)))
+    total = sum(abs(c) for part in parts for _, c in part)
+    relative = ROUNDING * (len(g.terms) + 3 * g.degree + FINAL_OPERATIONS)
+    absolute = UNDERFLOW * (total + len(g.terms))
+    if drift:  # the mean value theorem, doubled to cover the rounding of this line
+        absolute += 2 * total * g.degree * drift * reach ** (g.degree - 1)
+    return Check(code, (tuple(parts[0]), tuple(parts[1]), tuple(parts[2])), relative, absolute)
