@@ -49,8 +49,18 @@ def valid_certificate(source: CertificateSource) -> Certificate:
 
 def _summary(problem: dict[str, Any]) -> dict[str, Any]:
     unsafe = dict.fromkeys(name for each in problem["locations"].values() for name in each["unsafe"])
+    locations = problem["locations"].values()
+    assumed = [*problem["parameters"], *problem["disturbances"], *problem["energy"]]
+    assumed += [name for each in locations for name in each["assume"]]
     scope = "all-time" if problem["leaving_domain"] == "unsafe" else "in-domain"
-    return {"name": str(problem.get("name", "")), "scope": scope, "unsafe": list(unsafe)}
+    return {
+        "name": str(problem.get("name", "")),
+        "scope": scope,
+        "unsafe": list(unsafe),
+        "assumed": list(dict.fromkeys(assumed)),
+        "ends": [f"{face} in {at}" for at, each in problem["locations"].items() for face in each["end"]],
+        "transitions": len(problem["transitions"]),
+    }
 
 
 def _require_match(certificate: Certificate, problem: str | Path | None) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 
 from polymodels.errors import InputError
 from polymodels.polynomial import Polynomial, monomial_product, monomials
-from polymodels.turbine.model import STATES, Array, TableModel
+from polymodels.turbine.model import FLAP, STATES, TOWER, Array, TableModel
 from polymodels.turbine.tube import Section
 from polymodels.turbine.wind import WindBand, significant
 
@@ -181,7 +181,7 @@ def _line(clock: Array, table: Array) -> Array:
 
 def _mode_shapes(linear: Array) -> Array:
     shapes = np.eye(len(FORCED))
-    values, vectors = np.linalg.eig(-linear[_COUPLED, :][:, [row - 1 for row in FORCED[_COUPLED]]])
+    values, vectors = np.linalg.eig(-linear[_COUPLED].take([TOWER, FLAP], axis=1))
     shapes[_COUPLED, _COUPLED] = vectors[:, np.argsort(values.real)].real
     return np.asarray(_rounded(shapes, 4))
 

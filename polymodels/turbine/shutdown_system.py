@@ -63,7 +63,7 @@ def _location(turbine: Turbine, band: WindBand, sector: Sector, last: bool) -> L
         for name, profile in zip(ERRORS, sector.profiles.tolist(), strict=True)
     }
 
-    domain = {}
+    domain: dict[str, Polynomial] = {}
     for name in ENVELOPE_STATES:
         unit = scaled[name].slope(name)
         domain |= {f"{name}.min": (scaled[name] + 1) / unit, f"{name}.max": (-scaled[name] + 1) / unit}

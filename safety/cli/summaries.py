@@ -34,3 +34,9 @@ def check_lines(result: CheckResult) -> Iterator[str]:
         names = claim["unsafe"]
         pieces = f"{len(names)} unsafe sets" if len(names) > 10 else ", ".join(names) or "the outside of the domain"
         yield f"  {claim['name'] or 'the problem'}: keeps out of {pieces}, {SCOPES[claim['scope']]}"
+        if claim["assumed"]:
+            yield f"    assuming the stated bounds on {', '.join(claim['assumed'])}"
+        if claim["transitions"]:
+            yield f"    over {claim['transitions']} transitions"
+        if claim["ends"]:
+            yield f"    until {' or '.join(claim['ends'])}"
