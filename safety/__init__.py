@@ -1,8 +1,19 @@
 """Featherline's public API. What is not named in `__all__` here may change between releases."""
 
 from polymodels.errors import InputError
-from safety.api import check, envelope, export, simulate
+from safety.api import check, envelope, export, problem, simulate, verify
 from safety.checker import Invalid
 from safety.results import CheckResult, Result
 
-__all__ = ["CheckResult", "InputError", "Invalid", "Result", "check", "envelope", "export", "simulate"]
+__all__ = [
+    "CheckResult",
+    "InputError",
+    "Invalid",
+    "Result",
+    "check",
+    "envelope",
+    "export",
+    "problem",
+    "simulate",
+    "verify",
+]

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from polymodels.errors import InputError
 from polymodels.files import write_atomically
@@ -10,7 +13,57 @@ from safety.outputs import prepare_directory, write_outputs
 from safety.results import CheckResult, Progress, Result, silent
 from safety.validation import CertificateSource, load_certificate, valid_certificate, validate
 
+if TYPE_CHECKING:
+    from polymodels.problem import Problem
+
 DEFAULT_WIND = 20.0
+DEFAULT_TIMEOUT = 60.0
+
+
+def problem(**tables: Any) -> Problem:
+    """A problem from the keys of a problem file, with sympy expressions or strings."""
+    from polymodels.symbolic import build_problem
+
+    return build_problem(**tables)
+
+
+def _as_problem(source: str | Path | Problem) -> Problem:
+    from polymodels.problem_file import read_problem
+
+    return read_problem(source) if isinstance(source, str | Path) else source
+
+
+def _require_timeout(timeout: float) -> None:
+    if not 0 < timeout < math.inf:
+        raise InputError(f"--timeout must be a positive number of seconds, not {timeout:g}")
+
+
+def verify(
+    problem: str | Path | Problem,
+    *,
+    timeout: float = DEFAULT_TIMEOUT,
+    solver: str = "auto",
+    jobs: int | None = None,
+    output: str | Path | None = None,
+    progress: Progress = silent,
+) -> Result:
+    """Prove that no run from the initial set is unsafe, or find one that is, or say why neither was done."""
+    from safety.search.job import verify_problem
+    from safety.workers import job_count
+    from solvers.backends import require_solver
+
+    given = _as_problem(problem)
+    if not any(location.initial for location in given.system.locations):
+        raise InputError(f"{given.origin}: there is no [initial] set to verify; `envelope` searches for one")
+    require_solver(solver)
+    _require_timeout(timeout)
+    prepare_directory(output)
+    result, counterexample = verify_problem(given, timeout, solver, job_count(jobs), progress)
+    if counterexample is not None and output is not None:
+        from safety.counterexample.files import save_counterexample
+
+        result = replace(result, files=save_counterexample(counterexample, given.system, Path(output)))
+    return write_outputs(result, output)
 
 
 def envelope(

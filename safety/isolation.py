@@ -8,7 +8,7 @@ import signal
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 from typing import Any
@@ -52,11 +52,11 @@ def _context() -> Any:
     return get_context("loky")
 
 
-def race(attempts: Iterable[Attempt], jobs: int, deadline: float) -> Iterator[Outcome]:
+def race(attempts: Iterable[Attempt | None], jobs: int, deadline: float) -> Generator[Outcome, None, None]:
     """Outcomes as they come, until the attempts or `time.monotonic()` run out.
 
-    An attempt is drawn only when a process is free, so it can depend on earlier outcomes. Closing the
-    iterator ends whatever still runs.
+    An attempt is drawn only when a process is free, so it can depend on earlier outcomes; None
+    means that the next must wait for one. Closing the iterator ends whatever still runs.
     """
     context, waiting = _context(), iter(attempts)
     running: dict[Connection, tuple[Any, Attempt, float]] = {}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
@@ -24,15 +25,20 @@ class _InThisProcess(Executor):
         return future
 
 
+def job_count(jobs: int | None) -> int:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs must be at least 1, not {jobs}")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return jobs or min(cores, MAX_DEFAULT_JOBS)
+
+
 @contextmanager
 def workers(jobs: int | None = None) -> Iterator[Executor]:
     """An executor with this many processes; by default one for each core."""
     import loky
     from threadpoolctl import threadpool_limits
 
-    if jobs is not None and jobs < 1:
-        raise InputError(f"--jobs must be at least 1, not {jobs}")
-    jobs = jobs or min(loky.cpu_count(), MAX_DEFAULT_JOBS)
+    jobs = job_count(jobs)
     with threadpool_limits(1):
         if jobs == 1:
             yield _InThisProcess()

@@ -48,7 +48,8 @@ def opposite_pairs(facts: Mapping[int, Polynomial]) -> list[tuple[int, int]]:
         peers = waiting.setdefault(fact.variables, [])
         for peer in peers:
             ratio = (fact - fact.constant).ratio_to(facts[peer] - facts[peer].constant)
-            if ratio is not None and ratio < 0:
+            # Their product stands for both only if there is room between them.
+            if ratio is not None and ratio < 0 and fact.constant > ratio * facts[peer].constant:
                 pairs.append((peer, index))
                 peers.remove(peer)
                 break

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,10 +43,14 @@ class Solution:
 class Compiled:
     """A program in cone form. It can be solved again under another objective."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, dropped: Mapping[Identity, np.ndarray] | None = None) -> None:
+        """`dropped` gives, for some identities, the slots to leave out of their bases."""
         self.program = program
         self.equations = Equations()
         self.parts = [GramRows(identity) for identity in program.identities]
+        for part in self.parts:
+            if dropped and part.identity in dropped:
+                part.drop(dropped[part.identity])
         self.blocks: list[tuple[GramRows, int]] = []
         self.cone: ConeProgram | None = None
         try:

@@ -105,7 +105,8 @@ class GramRows:
         stripped = [without(m, unit) for m in live]
         main = tuple(dict.fromkeys(m for k in plain for m in self.basis(k)))
         own = tuple(dict.fromkeys(m for k, w in enumerate(weights) if not w.variables for m in self.basis(k)))
-        few = tuple(m for m in main if without(m, unit) == m)
+        present = set(live)
+        few = tuple(m for m in main if without(m, unit) == m and monomial_product(m, m) in present)
         for margin in (few, tuple(dict.fromkeys(few + own))):
             reach = products_of(margin)
             self.exact_rows = {m for m, s in zip(live, stripped, strict=True) if m not in reach and s not in reach}

@@ -24,6 +24,8 @@ CertificateFile = Annotated[Path, typer.Argument(metavar="CERTIFICATE", help="A 
 TurbineFile = Annotated[Path | None, typer.Argument(help="A turbine file. Left out: the built-in NREL 5-MW.")]
 Solver = Annotated[str, typer.Option(help="auto, structured, clarabel, scs, or a cvxpy solver such as MOSEK.")]
 Jobs = Annotated[int | None, typer.Option(help="Worker processes. Default: one for each core, up to 8.")]
+Output = Annotated[Path, typer.Option("--output", "-o", help="The directory to write to.")]
+Timeout = Annotated[float, typer.Option(help="Seconds, after which the verdict on a problem file is unknown.")]
 
 UNITS = {"rotor_speed": "rad/s", "tower": "m", "flap": "m", "lead_lag": "m", "torsion": "rad"}
 
@@ -34,12 +36,27 @@ def envelope(
     wind: Annotated[float | None, typer.Option(help="The wind band's centre, in m/s. Default: 20.")] = None,
     solver: Solver = "auto",
     jobs: Jobs = None,
-    output: Annotated[Path, typer.Option("--output", "-o", help="The directory to write to.")] = Path("out"),
+    output: Output = Path("out"),
     as_json: AsJson = False,
 ) -> None:
     """Find and prove the states from which a run is safe, and write their supervisor."""
     with reporting_errors(as_json), progress_on_stderr("searching for the envelope") as progress:
         result = api.envelope(file, wind=wind, solver=solver, jobs=jobs, output=output, progress=progress)
+    finish(STATUS[result.verdict], as_json, result.to_json(), result_lines(result))
+
+
+@app.command()
+def verify(
+    file: Annotated[Path, typer.Argument(help="A problem file with an initial set.")],
+    timeout: Timeout = api.DEFAULT_TIMEOUT,
+    solver: Solver = "auto",
+    jobs: Jobs = None,
+    output: Output = Path("out"),
+    as_json: AsJson = False,
+) -> None:
+    """Prove a problem safe, find a counterexample, or say why neither was done."""
+    with reporting_errors(as_json), progress_on_stderr(f"verifying {file}") as progress:
+        result = api.verify(file, timeout=timeout, solver=solver, jobs=jobs, output=output, progress=progress)
     finish(STATUS[result.verdict], as_json, result.to_json(), result_lines(result))
 
 

@@ -58,6 +58,7 @@ class Template:
     rate: Mapping[str, Polynomial] = field(default_factory=dict)  # physical; zero where left out
     jump: Number = 1
     time_scale: Number = 1  # brings the flow condition to the size of the others
+    clearance: Number | None = None  # how far above its level on the pieces; by default, the margin
     assume_safe: bool = False  # lean on not having been unsafe yet
     earlier: Sequence[Barrier] = ()  # lean on these; they must come first in the claim
 
@@ -78,6 +79,7 @@ class BarrierProgram:
         for gain in self.gain.values():
             program.require_nonnegative(gain - margin)
         self.level = Form.sum(gain * setting.system.energy[name].bound for name, gain in self.gain.items())
+        self.clearance = margin if template.clearance is None else Form.of(template.clearance)
         self._pending: list[tuple[str, Identity, list[Fact], str, Rational, Proof]] = []
         self._held = {
             at: named_facts({f"barrier:{b.name}": -b.value[at] + b.level(setting) for b in template.earlier}, s.frame)
@@ -89,9 +91,9 @@ class BarrierProgram:
             at = transition.source
             drop = self.value[at] * template.jump - self.value[transition.target].map(setting.across(transition))
             guard = region_facts(transition.guard, setting.frames[at])
-            self._require(f"jump/{name}/{index}", drop, at, guard, self._running(at))
+            self._require(f"jump/{name}/{index}", drop, at, guard, self.running_facts(at))
 
-    def _running(self, at: str) -> list[Fact]:
+    def running_facts(self, at: str) -> list[Fact]:
         site = self.setting.sites[at]
         return site.inside + self._held[at] + (site.safe if self.template.assume_safe else [])
 
@@ -116,12 +118,12 @@ class BarrierProgram:
             gain * (site.frame.apply(energy[name].signal) ** 2 - energy[name].power) for name, gain in self.gain.items()
         )
         slack = self.value[at].map(lambda column: rate * column - site.rate(column)) + supply
-        self._require(f"flow/{self.name}/{at}", slack, at, (), self._running(at), self.template.time_scale)
+        self._require(f"flow/{self.name}/{at}", slack, at, (), self.running_facts(at), self.template.time_scale)
 
     def exclude(self, piece: Piece) -> None:
         at = piece.location
         background = self.setting.sites[at].inside + self._held[at]
-        above = self.value[at] - self.level - self.margin
+        above = self.value[at] - self.level - self.clearance
         self._require(piece.key, above, at, piece.facts, background, extra={"barrier": self.name})
 
     def require_start(self) -> None:
@@ -139,7 +141,7 @@ class BarrierProgram:
             {at: self.template.rate.get(at, Polynomial()) for at in self.value},
             [rational(self.template.jump)] * len(system.transitions),
             {name: solution.value(gain).constant for name, gain in self.gain.items()},
-            solution.value(self.margin).constant,
+            solution.value(self.clearance).constant,
             {
                 key: write_proof(solution.decomposition(identity), facts, frames[at], scale) | extra
                 for key, identity, facts, at, scale, extra in self._pending

@@ -9,14 +9,12 @@ from safety.proofs.facts import Fact, Proof, region_facts, relevant, write_proof
 from safety.proofs.frames import Frame
 from safety.proofs.obligations import Piece, Setting
 from solvers.bases import Ansatz, TooLarge, unit_variables
-from solvers.compiler import solve
 from solvers.cone import Settings
 from solvers.equalities import Elimination, find_equalities
 from solvers.forms import Form
+from solvers.interior import solve_for_room
 from solvers.program import Program
 from solvers.rounding import Decomposition, Squares
-
-LEAST_MARGIN = 1e-9
 
 
 def by_inspection(target: Polynomial, facts: Sequence[Fact], frame: Frame) -> Proof | None:
@@ -63,16 +61,14 @@ def prove(
         return proof
     size = rounded(float(target.size), 2)
     for ansatz in shapes:
-        program = Program(trace_cost=1e-8)
+        program = Program()
         margin = program.scalar()
         try:
             identity = program.require(Form.of(target / size), [f.scaled for f in facts], ansatz, margin)
         except TooLarge:
             continue
-        program.require_nonnegative(-margin + rational("0.01"))
-        program.minimise(-margin)
-        solution = solve(program, settings)
-        if solution.status.has_point and solution.number(margin) > LEAST_MARGIN:
+        solution, room = solve_for_room(program, margin, settings)
+        if room > 0:
             return write_proof(solution.decomposition(identity), facts, frame, size)
     return None
 
@@ -86,7 +82,7 @@ def dismiss(setting: Setting, piece: Piece, shapes: Sequence[Ansatz], settings: 
         return prove(target, relevant(target.variables, piece.facts[:-1], site.inside), site.frame, shapes, settings)
     if piece.kind == "exit":
         assert piece.face is not None
-        rate, rest = _split_rate(piece.face, piece.face.rate_along(site.location.dynamics), setting)
+        rate, rest = split_rate(piece.face, piece.face.rate_along(site.location.dynamics), setting)
         target = site.frame.apply(rest)
         proof = prove(target, relevant(target.variables, piece.facts, site.assumed), site.frame, shapes, settings)
         if proof is not None:
@@ -95,7 +91,7 @@ def dismiss(setting: Setting, piece: Piece, shapes: Sequence[Ansatz], settings: 
     return proof and proof | {"barrier": None}
 
 
-def _split_rate(face: Polynomial, change: Polynomial, setting: Setting) -> tuple[Polynomial, Polynomial]:
+def split_rate(face: Polynomial, change: Polynomial, setting: Setting) -> tuple[Polynomial, Polynomial]:
     """change = rate * face + rest, with as much as possible in a rate that names no disturbance."""
     if face.degree != 1:
         return Polynomial(), change
