@@ -1,0 +1,1 @@
+"""Runs that break a claim: their search, their confirmation and their files."""
