@@ -124,10 +124,10 @@ class _Stay:
 
 
 def _clearly(depth: np.ndarray) -> int:
-    """A sample of the first excursion that is deep enough to show in any replay, or else its deepest."""
+    """A sample of the first excursion that is deep enough to show in any replay, or else nearly its deepest."""
     first = int(np.argmax(depth > 0))
     excursion = depth[first : first + int(np.argmin(np.append(depth[first:] > 0, False)))]
-    return first + int(np.argmax(excursion >= min(excursion.max(), 1e-3)))
+    return first + int(np.argmax(excursion >= min(0.8 * excursion.max(), 1e-3)))
 
 
 def confirm(batch: Batch, index: int, start: Start, until: float, deadline: float) -> Counterexample | None:
@@ -173,6 +173,7 @@ def _run(legs: list[tuple[Leg, float]]) -> Run:
     times, points, locations = [], [], []
     for leg, end in legs:
         switches = leg.schedule.edges[(leg.schedule.edges > leg.begin) & (leg.schedule.edges < end)]
+        switches = np.append(switches, np.nextafter(switches, np.inf))  # a row for the value on each side
         some = leg.times[leg.times < end]
         times.append(np.unique([*some[:: 1 + len(some) // 1000], *switches, end]))
         points.append(leg.sample(times[-1]).points)

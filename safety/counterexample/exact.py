@@ -78,7 +78,10 @@ def _onto(surfaces: Sequence[Polynomial], point: Point, sampler: RegionSampler) 
             name = max(free, key=lambda x: abs(float(g.slope(x))) * scale[x])
             image = {name: Polynomial.variable(name) - g / g.slope(name)}
             solved = {x: h.substitute(image) if name in h.variables else h for x, h in solved.items()} | image
-        elif free := [x for x in sorted(g.variables) if x not in g.derivative(x).variables]:
-            if slope := value_at(g.derivative(free[0]), point):
-                point = point | {free[0]: point[free[0]] - value_at(g, point) / slope}
+            continue
+        for name in sorted(g.variables):
+            slope = g.derivative(name)
+            if name not in slope.variables and value_at(slope, point):
+                point = point | {name: point[name] - value_at(g, point) / value_at(slope, point)}
+                break
     return point | {x: value_at(image, point) for x, image in solved.items()}
