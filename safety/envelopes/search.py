@@ -1,0 +1,120 @@
+"""Tries rates, degrees and scalings, cheapest first, and keeps the best ellipsoid that has been checked."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+
+from safety.envelopes.trial import NO_BARRIER, Found, Plan, Task, run_trial
+from safety.isolation import Attempt, race
+from safety.results import Progress
+
+RATES = [-(10 ** (k / 2)) for k in (-1, -2, -3, 0, -4, -5, 1, -6, -8, 2)]
+FINE_RATES = [-(10 ** (k / 8)) for k in range(-24, 8) if k % 4]
+RISING_RATES = [0.1, 1.0]
+GROWTHS = (0.3, 3.0)
+REFINEMENTS = [10 ** (1 / 2**k) for k in (2, 3, 4, 5)]
+SOFTNESS = (0.5, 0.3, 0.2, 0.1, 0.1, 0.05, 0.03, 0.02)
+WORTHWHILE = 0.005  # the gain in score for which a costlier barrier is pursued
+MAX_ROUNDS = 12
+MAX_SEPARATE = 16
+
+
+class Search:
+    def __init__(self, task: Task, jobs: int, deadline: float, progress: Progress) -> None:
+        self.task, self.jobs, self.deadline, self.progress = task, jobs, deadline, progress
+        self.best: Found | None = None
+        self.failure = ""
+        self.degree = 2  # the highest tried
+        system = task.setting.system
+        self.steady = any(energy.power for energy in system.energy.values())
+        nonlinear = any(f.degree > 1 for each in system.locations for f in each.dynamics.values())
+        self.growths = GROWTHS if nonlinear and not system.energy else ()
+
+    @property
+    def score(self) -> float:
+        return -math.inf if self.best is None else self.best.score
+
+    @property
+    def reason(self) -> str:
+        """Why nothing was found."""
+        late = time.monotonic() >= self.deadline
+        cause = "time ran out before a barrier was found" if late else f"{NO_BARRIER} up to degree {self.degree}"
+        return f"{cause}; {self.failure}" if self.failure else cause
+
+    def run(self) -> Found | None:
+        self._try(self._scan(Plan()))
+        if self.best is None and not self.steady:
+            self._try([Plan(conserved=True), *map(Plan, FINE_RATES)])
+        self._improve()
+        pieces = len(self.task.setting.pieces()) - len(self.task.dismissed)
+        if 1 < pieces <= MAX_SEPARATE:
+            self._widen(replace(self._plan(), separate=True))
+        for degree in (4, 6) if pieces else ():
+            self.degree = degree
+            if not self._widen(replace(self._plan(), degree=degree)) and self.best is not None:
+                break
+        return self.best
+
+    def _plan(self) -> Plan:
+        return Plan() if self.best is None else replace(self.best.plan, guide=self.best.ellipsoid)
+
+    def _scan(self, plan: Plan) -> Iterator[Plan]:
+        if self.steady:
+            yield plan
+            return
+        natural = [-self.task.goal.decay / self.task.typical_rate] if self.task.goal.decay else []
+        rising = [] if self.task.setting.system.energy else RISING_RATES
+        yield from (replace(plan, rate=rate) for rate in (*natural, 0.0, *RATES, *rising))
+        yield from (replace(plan, rate=rate, growth=growth) for growth in self.growths for rate in RATES[:4])
+
+    def _widen(self, plan: Plan) -> bool:
+        """Try a richer barrier, and say whether it paid."""
+        before = self.score
+        if self.best is None:
+            self._try(self._scan(plan))
+        else:
+            self._try(replace(plan, rate=rate) for rate in dict.fromkeys(plan.rate * k for k in (1, 2, 0.5)))
+        paid = self.score > before + WORTHWHILE
+        if paid:
+            self._improve()
+        return paid
+
+    def _improve(self) -> None:
+        self._repeat()
+        if self.best is None or not self.best.plan.rate:
+            return
+        before = self.score
+        for factor in REFINEMENTS:
+            plan = self._plan()
+            plans = [replace(plan, rate=plan.rate * k) for k in (factor, 1 / factor)]
+            self._try(plans + [replace(plan, growth=plan.growth * k**2) for k in (factor, 1 / factor) if plan.growth])
+        if self.score > before + WORTHWHILE:
+            self._repeat()
+
+    def _repeat(self) -> None:
+        """Solve again around the best ellipsoid: this rescales, and takes a step for `volume` and `coverage`."""
+        if self.best is not None and self.task.goal.objective == "coverage":
+            for softness in SOFTNESS:
+                self._try([replace(self._plan(), softness=softness)])
+            return
+        for _ in range(MAX_ROUNDS if self.best is not None else 0):
+            before = self.score
+            self._try([self._plan()])
+            if self.score < before + WORTHWHILE / 20:
+                return
+
+    def _try(self, plans: Iterable[Plan]) -> None:
+        seconds = (self.deadline - time.monotonic()) / 2  # so that one hang does not end the search
+        attempts = (Attempt("a solve", partial(run_trial, self.task, plan, self.score), seconds) for plan in plans)
+        for outcome in race(attempts, self.jobs, self.deadline):
+            found = outcome.value
+            if isinstance(found, Found):
+                if found.score > self.score + WORTHWHILE:
+                    self.progress(f"proved an ellipsoid with barriers of degree {found.plan.degree}")
+                self.best = found if found.score > self.score else self.best
+            elif found != NO_BARRIER:
+                self.failure = self.failure or found or f"{outcome.attempt.label} {outcome.failure}"
