@@ -96,7 +96,7 @@ class _Stay:
         if at_once and self.holds(guard, self.arrival):
             return self.arrival
         s = self.samples
-        inside = self.leg.times[: self.valid][(s.levels[:, guard] > s.doubt[:, guard]).all(axis=1)[: self.valid]]
+        inside = self.leg.times[: self.valid][(s.levels > s.doubt)[: self.valid, guard].all(axis=1)]
         nearest = [_Moment(t) for t in inside[np.argsort(np.abs(inside - planned))[:1]]]
         moments = sorted([*self.crossings(guard), *nearest, _Moment(planned)], key=lambda m: abs(m.time - planned))
         return next((m for m in moments if self.leg.begin < m.time <= self.leg.end and self.holds(guard, m)), None)

@@ -25,7 +25,7 @@ _RUN, _INITIAL, _UNSAFE, _OUTSIDE = "#0b4f8a", "#2a9d6f", "#d1495b", "#777777"
 
 
 def picture(counterexample: Counterexample, system: System) -> bytes:
-    """A PNG image. Of many states it shows those in the violated constraint, then those that move most."""
+    """A PNG image. Of many states it shows those in the violated constraint, then those that drive them."""
     with rc_context({"text.parse_math": False, "text.usetex": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
         image = io.BytesIO()
@@ -44,7 +44,9 @@ class _Drawing:
         violated = self.location.unsafe[name] if counterexample.kind == "unsafe" else (self.location.domain[name],)
         involved = {x for g in violated for x in g.variables}
         movement = dict(zip(self.flow.names, np.ptp(rows, axis=0) / self.flow.span, strict=True))
-        self.states = sorted(system.states, key=lambda x: (x not in involved, -movement[x]))[:_STATES_SHOWN]
+        drivers = {x for y in involved & set(system.states) for x in self.location.dynamics[y].variables}
+        ranked = sorted(system.states, key=lambda x: (x not in involved, x not in drivers, -movement[x]))
+        self.states = ranked[:_STATES_SHOWN]
         self.disturbances = sorted(system.disturbances, key=lambda x: -movement[x])[:_DISTURBANCES_SHOWN]
 
     def figure(self) -> Figure:
@@ -121,7 +123,7 @@ def _shade(
         flat = [g for g, paired in zip(region, opposed(region), strict=True) if paired]
         inside = depth(g for g in region if g not in flat)
         edge = np.ma.masked_where(inside < 0, depth(flat[:1])) if flat else inside
-        if inside.max() <= 0:
+        if inside.max() <= 0 or any(g.ratio_to(flat[0]) is None for g in flat):  # nothing, or only points
             continue
         if not flat:
             axes.contourf(x, y, inside, [0, 2], colors=[colour], alpha=0.25)

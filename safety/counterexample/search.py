@@ -71,7 +71,8 @@ class _Search:
         nearness = depths(flow, flow.levels(points)).max(axis=0, initial=-np.inf)[: len(targets)]
         for rank, k in enumerate(np.argsort(-nearness)):
             if rank < 10 or nearness[k] > -0.1:
-                yield violation_at_start(self.flows, start, *targets[k], self.random)
+                kind, name = targets[k]
+                yield violation_at_start(self.flows, start, kind, name, self.random)
 
     def along_runs(self, location: str, piece: str) -> _Attempts:
         start = self.start(location, piece)
