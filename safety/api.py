@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 DEFAULT_WIND = 20.0
 DEFAULT_TIMEOUT = 60.0
+OBJECTIVES = ("trace", "volume", "locked", "coverage")
 
 
 def problem(**tables: Any) -> Problem:
@@ -31,6 +33,11 @@ def _as_problem(source: str | Path | Problem) -> Problem:
     from polymodels.problem_file import read_problem
 
     return read_problem(source) if isinstance(source, str | Path) else source
+
+
+def _require_choice(what: str, value: str | None, choices: Sequence[str | None]) -> None:
+    if value not in choices:
+        raise InputError(f"{what} cannot be {value!r}; choose from {', '.join(filter(None, choices))}")
 
 
 def _require_timeout(timeout: float) -> None:
@@ -67,26 +74,59 @@ def verify(
 
 
 def envelope(
-    file: str | Path | None = None,
+    file: str | Path | Problem | None = None,
     *,
     wind: float | None = None,
+    objective: str | None = None,
+    timeout: float = DEFAULT_TIMEOUT,
     solver: str = "auto",
     jobs: int | None = None,
     output: str | Path | None = None,
     progress: Progress = silent,
 ) -> Result:
-    """The states from which a shutdown is proved safe, for a turbine file or the built-in NREL 5-MW."""
-    from polymodels.turbine.parameters import load_turbine
-    from safety.turbine.job import turbine_envelope
-    from safety.workers import workers
+    """The states from which a run is proved safe: for a problem, a turbine file, or the built-in NREL 5-MW."""
+    from polymodels.problem_file import is_turbine_file
+    from safety.workers import job_count, workers
     from solvers.backends import require_solver
 
     require_solver(solver)
+    _require_choice("objective", objective, (None, *OBJECTIVES))
+    _require_timeout(timeout)
     prepare_directory(output)
-    turbine = load_turbine(file)
-    with workers(jobs) as executor:
-        result = turbine_envelope(turbine, [DEFAULT_WIND if wind is None else wind], executor, solver, progress)
+    if file is None or (isinstance(file, str | Path) and is_turbine_file(file)):
+        from polymodels.turbine.parameters import load_turbine
+        from safety.turbine.job import turbine_envelope
+
+        _require_choice("a turbine's objective", objective, (None, "locked"))
+        turbine = load_turbine(file)
+        with workers(jobs) as executor:
+            result = turbine_envelope(turbine, [DEFAULT_WIND if wind is None else wind], executor, solver, progress)
+        return write_outputs(result, output, supervisor=True)
+
+    from safety.envelopes.job import problem_envelope
+
+    given = _as_problem(file)
+    if wind is not None:
+        raise InputError(f"{given.origin}: --wind is for turbine files, and this is a problem file")
+    result = problem_envelope(given, objective, solver, job_count(jobs), timeout, progress)
+    if result.certificate is not None and output is not None:
+        from safety.envelopes.plot import plot_certificate
+
+        plot_certificate(result.certificate, None, Path(output) / "envelope.png")
+        result = replace(result, files={"plot": Path(output) / "envelope.png"})
     return write_outputs(result, output, supervisor=True)
+
+
+def plot(
+    certificate: CertificateSource,
+    output: str | Path,
+    states: tuple[str, str] | None = None,
+    at: dict[str, float] | None = None,
+) -> None:
+    """Draw a two-state slice of a certificate, with the other states at the centre or as `at` says."""
+    from safety.envelopes.plot import plot_certificate
+
+    plot_certificate(valid_certificate(certificate), states, output, at)
 
 
 def check(certificate: CertificateSource, problem: str | Path | None = None) -> CheckResult:
@@ -98,8 +138,7 @@ def export(certificate: CertificateSource, format: str = "json", output: str | P
     """A certificate's supervisor as text; or, with the format "problem", its polynomial model as a problem file."""
     from safety.supervisor.export import FORMATS, export_text
 
-    if format not in (*FORMATS, "problem"):
-        raise InputError(f"unknown format {format!r}; choose from {', '.join(FORMATS)}, problem")
+    _require_choice("the format", format, (*FORMATS, "problem"))
     checked = valid_certificate(certificate)
     if format == "problem":
         from polymodels.problem_writer import write_problem

@@ -75,6 +75,12 @@ def _require_match(certificate: Certificate, problem: str | Path | None) -> None
             _require_same_problem(certificate, read_problem(problem).system.to_json(), problem)
     if "turbine" in certificate:
         _require_turbine(certificate, problem if given_turbine else None)
+        return
+    for claim in certificate["claims"]:
+        if isinstance(claim, dict) and "envelope" in claim:
+            from safety.envelopes.binding import check_envelope
+
+            check_envelope(claim)
 
 
 def _require_turbine(certificate: Certificate, path: str | Path | None) -> None:

@@ -8,6 +8,7 @@ import typer
 
 from safety import api
 from safety.cli.console import DONE, REFUTED, STATUS, AsJson, finish, progress_on_stderr, reporting_errors
+from safety.cli.options import assignments, number, pair
 from safety.cli.summaries import check_lines, result_lines
 
 app = typer.Typer(
@@ -32,8 +33,10 @@ UNITS = {"rotor_speed": "rad/s", "tower": "m", "flap": "m", "lead_lag": "m", "to
 
 @app.command()
 def envelope(
-    file: TurbineFile = None,
+    file: Annotated[Path | None, typer.Argument(help="A problem or turbine file. Left out: the NREL 5-MW.")] = None,
     wind: Annotated[float | None, typer.Option(help="The wind band's centre, in m/s. Default: 20.")] = None,
+    objective: Annotated[str | None, typer.Option(help="trace, volume, locked or coverage.")] = None,
+    timeout: Timeout = api.DEFAULT_TIMEOUT,
     solver: Solver = "auto",
     jobs: Jobs = None,
     output: Output = Path("out"),
@@ -41,7 +44,16 @@ def envelope(
 ) -> None:
     """Find and prove the states from which a run is safe, and write their supervisor."""
     with reporting_errors(as_json), progress_on_stderr("searching for the envelope") as progress:
-        result = api.envelope(file, wind=wind, solver=solver, jobs=jobs, output=output, progress=progress)
+        result = api.envelope(
+            file,
+            wind=wind,
+            objective=objective,
+            timeout=timeout,
+            solver=solver,
+            jobs=jobs,
+            output=output,
+            progress=progress,
+        )
     finish(STATUS[result.verdict], as_json, result.to_json(), result_lines(result))
 
 
@@ -83,6 +95,21 @@ def export(
     with reporting_errors(as_json):
         api.export(certificate, format.lower(), output)
     finish(DONE, as_json, {"format": format.lower(), "output": str(output)}, [f"wrote {output}"])
+
+
+@app.command()
+def plot(
+    certificate: CertificateFile,
+    output: Annotated[Path, typer.Option("--output", "-o", help="A .png or .svg file.")],
+    states: Annotated[str | None, typer.Option(metavar="X,Y", help="The two states to draw.")] = None,
+    at: Annotated[list[str] | None, typer.Option(metavar="STATE=VALUE", help="Where to cut another state.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Draw a two-state slice of a certificate, with limits and trajectories."""
+    with reporting_errors(as_json):
+        cuts = {name: number(value, "--at") for name, value in assignments(at, "--at").items()}
+        api.plot(certificate, output, None if states is None else pair(states, "--states"), cuts)
+    finish(DONE, as_json, {"output": str(output)}, [f"wrote {output}"])
 
 
 @app.command()

@@ -13,9 +13,19 @@ SCOPES = {"all-time": "for the whole run", "in-domain": "only while the state st
 def result_lines(result: Result) -> Iterator[str]:
     yield f"proved, {SCOPES[result.scope]}" if result.verdict == "proved" else f"{result.verdict}: {result.reason}"
     for envelope in result.envelopes:
-        yield from _band_lines(envelope)
+        yield from _band_lines(envelope) if "wind" in envelope else _ellipsoid_lines(envelope)
     for path in result.files.values():
         yield f"wrote {path}"
+
+
+def _ellipsoid_lines(envelope: dict[str, Any]) -> Iterator[str]:
+    figures = [f"{name} {value:.6g}" for name, value in envelope.items() if isinstance(value, float)]
+    yield f"ellipsoid (x - c)' M (x - c) <= 1 over {', '.join(envelope['states'])}: {', '.join(figures)}"
+    for label, row in (
+        ("c", envelope["center"]),
+        *zip("M" + " " * len(envelope["matrix"]), envelope["matrix"], strict=False),
+    ):
+        yield f"  {label} " + "".join(f"{value:>14.6g}" for value in row)
 
 
 def _band_lines(band: dict[str, Any]) -> Iterator[str]:

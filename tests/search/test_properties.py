@@ -3,10 +3,10 @@
 import random
 
 import pytest
-from safety.counterexample.search import find_counterexample
 
 import safety
 from polymodels.problem_file import problem_from_dict
+from safety.counterexample.search import find_counterexample
 from safety.search import job
 
 

@@ -109,7 +109,7 @@ def test_a_failing_solver_gives_unknown(monkeypatch, fault, reason):
 
 def test_a_program_too_large_for_memory_is_not_started():
     names = [f"x{k}" for k in range(14)]
-    dynamics = {x: f"-{x} * ({' + '.join(names)})^6" for x in names[:1]} | {x: f"-{x}" for x in names[1:]}
+    dynamics = {x: f"-{x} - {x}*{other}^6" for x, other in zip(names, reversed(names), strict=True)}
     ball = " + ".join(f"{x}^2" for x in names)
     result = safety.verify(problem(dict.fromkeys(names, FREE), dynamics, [f"{ball} <= 1"], [f"{ball} >= 4"]), timeout=4)
     assert result.verdict == "unknown"
@@ -117,7 +117,8 @@ def test_a_program_too_large_for_memory_is_not_started():
 
 
 def test_the_command_writes_a_certificate_that_matches_only_its_problem(featherline, tmp_path):
-    text = '[states]\nx = [-3, 3]\n[dynamics]\nx = "-x^3"\n[initial]\nwhere = ["x^2 <= 1"]\n[[unsafe]]\nwhere = ["x >= 2"]\n'
+    text = '[states]\nx = [-3, 3]\n[dynamics]\nx = "-x^3"\n'
+    text += '[initial]\nwhere = ["x^2 <= 1"]\n[[unsafe]]\nwhere = ["x >= 2"]\n'
     path = tmp_path / "p.toml"
     path.write_text(text)
     status, out, _ = featherline("verify", path, "-o", tmp_path, "--json")
