@@ -224,7 +224,7 @@ class _Translator:
     def constraints(self, value: Any, keys: tuple[Any, ...]) -> Any:
         if not isinstance(value, Mapping):
             return self.at(keys, self.speller.conjunction, value)
-        named = {}
+        named: dict[str, str] = {}
         for name, relation in value.items():
             texts = self.at((*keys, str(name)), self.speller.conjunction, relation)
             named |= {f"{name}.{k}" if len(texts) > 1 else str(name): text for k, text in enumerate(texts, 1)}
