@@ -88,7 +88,7 @@ class Quadratic:
         curvature, slope = whole[1:, 1:], whole[0, 1:]
         if np.linalg.eigvalsh(curvature)[0] <= 0:
             return None
-        shift = -np.linalg.solve(curvature, slope)
+        shift = -np.linalg.solve(curvature, slope).round(9)
         matrix = curvature / (1 - slope @ shift) / np.outer(self.unit, self.unit)
         return Ellipsoid.near(self.guide.states, self.guide.center + shift * self.unit, matrix)
 

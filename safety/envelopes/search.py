@@ -11,11 +11,12 @@ from functools import partial
 from safety.envelopes.trial import NO_BARRIER, Found, Plan, Task, run_trial
 from safety.isolation import Attempt, race
 from safety.results import Progress
+from safety.search.scaling import fastest_rate
 
 RATES = [-(10 ** (k / 2)) for k in (-1, -2, -3, 0, -4, -5, 1, -6, -8, 2)]
 FINE_RATES = [-(10 ** (k / 8)) for k in range(-24, 8) if k % 4]
 RISING_RATES = [0.1, 1.0]
-GROWTHS = (0.3, 3.0)
+GROWTHS = (0.5, 4.0)  # in units of the largest coefficient of the scaled dynamics
 REFINEMENTS = [10 ** (1 / 2**k) for k in (2, 3, 4, 5)]
 SOFTNESS = (0.5, 0.3, 0.2, 0.1, 0.1, 0.05, 0.03, 0.02)
 WORTHWHILE = 0.005  # the gain in score for which a costlier barrier is pursued
@@ -32,7 +33,8 @@ class Search:
         system = task.setting.system
         self.steady = any(energy.power for energy in system.energy.values())
         nonlinear = any(f.degree > 1 for each in system.locations for f in each.dynamics.values())
-        self.growths = GROWTHS if nonlinear and not system.energy else ()
+        unit = fastest_rate(task.setting) / task.typical_rate
+        self.growths = [unit * growth for growth in GROWTHS if nonlinear and not system.energy]
 
     @property
     def score(self) -> float:
@@ -77,7 +79,9 @@ class Search:
         if self.best is None:
             self._try(self._scan(plan))
         else:
-            self._try(replace(plan, rate=rate) for rate in dict.fromkeys(plan.rate * k for k in (1, 2, 0.5)))
+            growths = dict.fromkeys(plan.growth * k for k in (1, 3))
+            rates = dict.fromkeys(plan.rate * k for k in (1, 2, 0.5))
+            self._try(replace(plan, rate=rate, growth=growth) for growth in growths for rate in rates)
         paid = self.score > before + WORTHWHILE
         if paid:
             self._improve()

@@ -126,7 +126,8 @@ def _centred(task: Task, around: Ellipsoid, unit: np.ndarray) -> Setting:
 
 def _barriers(program: Program, task: Task, setting: Setting, plan: Plan, margin: float) -> list[BarrierProgram]:
     system, rates = setting.system, {}
-    for at, site in setting.sites.items():
+    working = _centred(task, task.goal.guess, short_widths(_working_ellipsoid(task)))  # whatever the guide
+    for at, site in working.sites.items():
         distance = Polynomial.sum(site.frame.scaled(x) ** 2 for x in system.states)
         power = max(f.degree for f in site.location.dynamics.values()) // 2
         growth = distance**power * rounded(plan.growth * task.typical_rate, 3)

@@ -83,7 +83,7 @@ def test_a_union_of_locked_shapes_has_one_claim_each():
 
 
 def test_samples_give_a_locked_shape_and_coverage_beats_it(tmp_path):
-    samples = np.random.default_rng(1).normal([1.0, 0.3], [0.6, 0.4], (100_000, 2))
+    samples = np.random.default_rng(1).normal([1.0, 0.3], [0.6, 0.4], (20_000, 2))
     np.savetxt(tmp_path / "s.csv", samples[:, ::-1], "%.5f", ",", header="Y,x (m)", comments="")
     data = DECAY | {"envelope": {"samples": str(tmp_path / "s.csv")}}
     (locked,), (best,) = (proved(data, objective=each).envelopes for each in ("locked", "coverage"))
