@@ -2,6 +2,7 @@
 
 import re
 import runpy
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -63,7 +64,7 @@ def test_the_published_tower_ellipse_is_unsafe():
     path = EXAMPLES / "thesis/published_tower.toml"
     result = safety.verify(path)
     assert result.verdict == "unsafe"
-    start = np.array([float(result.details["counterexample"]["start"][x]) for x in ("angle", "rate")])
+    start = np.array([float(Fraction(result.details["counterexample"]["start"][x])) for x in ("angle", "rate")])
     shape = np.array([[11041, 76], [76, 4590]])
     assert start @ shape @ start <= 1
 
@@ -108,7 +109,9 @@ def test_the_drivetrain():
         return solve_ivp(lambda _, x: field(x, 25), (0, 5), start, max_step=0.01).y[0].max()
 
     start = script["published"].details["counterexample"]["start"]
-    assert top_speed([float(start[x.name]) for x in dynamics]) > 2.025 > top_speed([1.37, 1.37 * 97, 0, 67, 0])
+    assert (
+        top_speed([float(Fraction(start[x.name])) for x in dynamics]) > 2.025 > top_speed([1.37, 1.37 * 97, 0, 67, 0])
+    )
     too_fast = dict(zip(dynamics, [2.03, 2.03 * 97, 0, 10, 0], strict=True))
     assert script["ellipsoid"].subs(too_fast) < 1
 
