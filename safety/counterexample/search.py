@@ -34,11 +34,15 @@ def find_counterexample(system: System, seconds: float, seed: int = 0) -> Counte
     began = time.monotonic()
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="scipy")  # a failed integration only discards its candidate
-        search = _Search(Flows(system), np.random.default_rng(seed), began + seconds, began + 1.5 * seconds + 0.5)
+        flows, deadline = Flows(system), began + seconds
+
+        def search() -> _Search:  # each task draws its own numbers, so that their turns do not change them
+            return _Search(flows, np.random.default_rng(seed), deadline, deadline + seconds / 2 + 0.5)
+
         pieces = [(each.name, piece) for each in system.locations for piece in each.initial]
-        tasks = [task(*piece) for piece in pieces for task in (search.at_start, search.along_runs)]
+        tasks = [task(*piece) for piece in pieces for task in (search().at_start, search().along_runs)]
         spent = dict.fromkeys(tasks, 0.0)
-        while spent and (now := time.monotonic()) < search.deadline:
+        while spent and (now := time.monotonic()) < deadline:
             task = min(spent, key=spent.__getitem__)
             try:
                 if found := next(task):
@@ -80,7 +84,7 @@ class _Search:
             return
         modes = modes_at(self.flows[location], points)
         shortest, longest = self.time_scales(start, points, modes)
-        rungs = min(math.ceil(math.log(longest / shortest, _GROWTH)), 8)
+        rungs = min(math.ceil(math.log(longest / shortest, _GROWTH)), 9)
         champions: dict[int, Plans] = {}
         for sweep in itertools.count():
             durations = list(np.geomspace(shortest, longest, rungs + 1))
@@ -88,7 +92,7 @@ class _Search:
             if sweep % 3 == 2:  # a fresh beginning, out of any local optimum
                 champions.clear()
             for rung, duration in enumerate(durations):
-                yield from self.pursue(start, modes, duration, champions, rung, 2 if sweep == 0 else 6)
+                yield from self.pursue(start, modes, duration, champions, rung, 6 if sweep or not rung else 2)
 
     def time_scales(self, start: Start, points: np.ndarray, modes: np.ndarray) -> tuple[float, float]:
         """Durations in which the fastest motion has just shown, and in which the slowest has settled."""
@@ -101,7 +105,7 @@ class _Search:
             return 1.0, 100.0
         rates = rates[rates > 1e-12 * rates.max()]
         fast, slow = rates.max(), max(rates.min(), np.quantile(rates, 0.1, method="lower") / 10)
-        return 6 / fast, max(40 / slow, 96 / fast)
+        return 1.5 / fast, max(40 / slow, 96 / fast)
 
     def pursue(
         self, start: Start, modes: np.ndarray, duration: float, champions: dict[int, Plans], rung: int, rounds: int
@@ -117,7 +121,7 @@ class _Search:
         plans = random_plans(flow, points, intervals, duration, modes, self.random)
         if rung in champions and champions[rung].signals.shape[1] == intervals:
             plans += champions[rung]
-        after = duration * self.random.choice([0.02, 0.25]) if rounds > 2 else duration / 5
+        after = duration * self.random.choice([0.02, 0.25]) if rung in champions else duration / 5
         targets: list[Target] = []
         for turn in range(rounds + 1):
             batch = Batch(self.flows, plans, duration, stiff, self.deadline, 4 * intervals + 300)
