@@ -17,6 +17,7 @@ SAMPLING_SECONDS = 0.1
 @dataclass(frozen=True)
 class Run:
     seconds: float
+    cpu_seconds: float
     peak_bytes: int
     status: int
     report: dict[str, Any]
@@ -33,10 +34,15 @@ def _resident(process: psutil.Process) -> int:
     return total
 
 
+def _children_cpu() -> float:
+    times = psutil.Process().cpu_times()
+    return times.children_user + times.children_system
+
+
 def measure(*command: object) -> Run:
     """The command's standard output must be one JSON object, or empty."""
     with tempfile.TemporaryFile() as output:
-        started, peak = time.perf_counter(), 0
+        started, spent, peak = time.perf_counter(), _children_cpu(), 0
         process = subprocess.Popen(list(map(str, command)), stdout=output, stderr=subprocess.DEVNULL)
         watched = psutil.Process(process.pid)
         while process.returncode is None:
@@ -45,7 +51,7 @@ def measure(*command: object) -> Run:
                 process.wait(SAMPLING_SECONDS)
         seconds = time.perf_counter() - started
         output.seek(0)
-        return Run(seconds, peak, process.returncode, json.loads(output.read() or "{}"))
+        return Run(seconds, _children_cpu() - spent, peak, process.returncode, json.loads(output.read() or "{}"))
 
 
 def featherline(*arguments: object) -> Run:

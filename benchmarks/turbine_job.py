@@ -11,11 +11,13 @@ def main() -> None:
     parser.add_argument(
         "solvers", nargs="*", default=["auto"], help="the first is the one that others are timed against"
     )
-    print("| solver | job | memory | ratio | radius | radius_upper | check | memory |\n" + "|---" * 8 + "|")
+    print(
+        "| solver | job | memory | ratio | CPU | ratio | radius | radius_upper | check | memory |\n" + "|---" * 10 + "|"
+    )
     first = None
     for solver in parser.parse_args().solvers:
         with tempfile.TemporaryDirectory() as out:
-            job = featherline("envelope", "--wind", 20, "--solver", solver, "-o", out)
+            job = featherline("envelope", "--wind", 20, "--solver", solver, "--no-cache", "-o", out)
             if job.status:
                 print(f"| {solver} | {job.cells()} | {job.report} |")
                 continue
@@ -25,7 +27,8 @@ def main() -> None:
         band = job.report["envelopes"][0]
         radii = f"{band['radius']} | {band['radius_upper']:.2f}"
         print(
-            f"| {solver} | {job.cells()} | {job.seconds / first.seconds:.1f} | {radii} | {check.cells()} |", flush=True
+            f"| {solver} | {job.cells()} | {job.seconds / first.seconds:.1f} | {job.cpu_seconds:.0f} s | {job.cpu_seconds / first.cpu_seconds:.1f} | {radii} | {check.cells()} |",
+            flush=True,
         )
 
 

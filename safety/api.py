@@ -81,12 +81,13 @@ def envelope(
     timeout: float = DEFAULT_TIMEOUT,
     solver: str = "auto",
     jobs: int | None = None,
+    cache: bool = True,
     output: str | Path | None = None,
     progress: Progress = silent,
 ) -> Result:
     """The states from which a run is proved safe: for a problem, a turbine file, or the built-in NREL 5-MW."""
     from polymodels.problem_file import is_turbine_file
-    from safety.workers import job_count, workers
+    from safety.workers import job_count, memory_for_each, workers
     from solvers.backends import require_solver
 
     require_solver(solver)
@@ -95,12 +96,16 @@ def envelope(
     prepare_directory(output)
     if file is None or (isinstance(file, str | Path) and is_turbine_file(file)):
         from polymodels.turbine.parameters import load_turbine
-        from safety.turbine.job import turbine_envelope
+        from safety.cache import Cache
+        from safety.turbine.job import Options, turbine_envelope
+        from solvers.cone import Settings
 
         _require_choice("a turbine's objective", objective, (None, "locked"))
         turbine = load_turbine(file)
+        settings = Settings(solver=solver, memory_limit=memory_for_each(job_count(jobs)))
+        options = Options(settings, Cache.of_user() if cache else Cache(), progress)
         with workers(jobs) as executor:
-            result = turbine_envelope(turbine, [DEFAULT_WIND if wind is None else wind], executor, solver, progress)
+            result = turbine_envelope(turbine, [DEFAULT_WIND if wind is None else wind], executor, options)
         return write_outputs(result, output, supervisor=True)
 
     from safety.envelopes.job import problem_envelope

@@ -32,6 +32,14 @@ def job_count(jobs: int | None) -> int:
     return jobs or min(cores, MAX_DEFAULT_JOBS)
 
 
+def memory_for_each(jobs: int) -> float:
+    """The bytes that one of this many programs may take."""
+    try:
+        return 0.8 * os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / jobs
+    except (AttributeError, ValueError, OSError):
+        return 8 * 2**30 / jobs
+
+
 @contextmanager
 def workers(jobs: int | None = None) -> Iterator[Executor]:
     """An executor with this many processes; by default one for each core."""

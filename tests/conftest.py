@@ -9,6 +9,14 @@ import pytest
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+@pytest.fixture(scope="session", autouse=True)
+def cache_directory(tmp_path_factory):
+    """Tests never touch the user's own cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("FEATHERLINE_CACHE", str(path := tmp_path_factory.mktemp("cache")))
+        yield path
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The reference data beside the checkout."""

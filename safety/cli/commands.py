@@ -39,6 +39,7 @@ def envelope(
     timeout: Timeout = api.DEFAULT_TIMEOUT,
     solver: Solver = "auto",
     jobs: Jobs = None,
+    cache: Annotated[bool, typer.Option(help="Reuse and keep a turbine's finished barriers.")] = True,
     output: Output = Path("out"),
     as_json: AsJson = False,
 ) -> None:
@@ -48,6 +49,7 @@ def envelope(
             file,
             wind=wind,
             objective=objective,
+            cache=cache,
             timeout=timeout,
             solver=solver,
             jobs=jobs,

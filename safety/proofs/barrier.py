@@ -48,6 +48,18 @@ class Barrier:
             "value": {at: value.to_json() for at, value in self.value.items()},
         }
 
+    @staticmethod
+    def from_json(data: Mapping[str, Any], proofs: Mapping[str, Proof]) -> Barrier:
+        return Barrier(
+            data["name"],
+            {at: Polynomial.from_json(value) for at, value in data["value"].items()},
+            {at: Polynomial.from_json(rate) for at, rate in data["rate"].items()},
+            [rational(factor) for factor in data["jump"]],
+            {name: rational(gain) for name, gain in data["gain"].items()},
+            rational(data["margin"]),
+            proofs,
+        )
+
 
 @dataclass(frozen=True)
 class Template:

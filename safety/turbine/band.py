@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from polymodels.turbine.operation import Normal
 from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.shutdown_system import ENVELOPE_STATES, scaled_variables, shutdown_system
 from polymodels.turbine.wind import WindBand
+from safety.cache import content_key
 from safety.proofs.direct import dismiss
 from safety.proofs.facts import Proof
 from safety.proofs.frames import Frame
@@ -77,5 +79,27 @@ class Band:
                 plain[piece.key] = proof
         return plain, left
 
-    def __getstate__(self) -> dict[str, object]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+    @cached_property
+    def key(self) -> str:
+        """Identifies the model, which the limits have no part in."""
+        return content_key(without_limits(self.turbine), self.wind.center, [each.to_json() for each in self.sectors])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        identity = content_key(self.key, self.turbine.limits.model_dump(), self.turbine.name)
+        return _revive, (identity, self.turbine, self.wind, self.normal, self.sectors)
+
+
+def without_limits(turbine: Turbine) -> dict[str, Any]:
+    return turbine.model_dump(mode="json", exclude={"limits", "name"})
+
+
+_revived: dict[str, Band] = {}
+
+
+def _revive(identity: str, *fields: Any) -> Band:
+    """A worker that is sent the same band again keeps what it has derived from it."""
+    band = _revived.pop(identity, None) or Band(*fields)
+    _revived[identity] = band
+    for stale in list(_revived)[:-2]:
+        _revived.pop(stale, None)
+    return band

@@ -12,11 +12,13 @@ from polymodels.turbine.model import TableModel
 from polymodels.turbine.operation import broken_limits, recorded_share
 from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.worst_case import Violation
+from safety.cache import Cache
 from safety.certificate import Claim, assemble_certificate
 from safety.results import Progress, Result, Verdict
 from safety.turbine.band import BARRIER_STATES, Band
 from safety.turbine.steps import NotProved, certify, model_band, worst_case
 from safety.turbine.widest import Widest, widest_barrier
+from solvers.cone import Settings
 
 
 @dataclass
@@ -42,11 +44,18 @@ class BandOutcome:
         }
 
 
+@dataclass(frozen=True)
+class Options:
+    settings: Settings
+    cache: Cache
+    progress: Progress
+
+
 class _Job:
     """Each finished step starts those that waited for it, so the workers stay busy across bands."""
 
-    def __init__(self, turbine: Turbine, executor: Executor, solver: str, progress: Progress) -> None:
-        self.turbine, self.executor, self.solver, self.progress = turbine, executor, solver, progress
+    def __init__(self, turbine: Turbine, executor: Executor, options: Options) -> None:
+        self.turbine, self.executor, self.options = turbine, executor, options
         self.running: dict[Future[Any], tuple[BandOutcome, Callable[[Any], None]]] = {}
 
     def submit(self, outcome: BandOutcome, then: Callable[[Any], None], step: Callable[..., Any], *args: Any) -> None:
@@ -65,7 +74,7 @@ class _Job:
                     self.fail(outcome, error)
 
     def say(self, outcome: BandOutcome, message: str) -> None:
-        self.progress(f"{outcome.center:g} m/s: {message}")
+        self.options.progress(f"{outcome.center:g} m/s: {message}")
 
     def fail(self, outcome: BandOutcome, error: Exception) -> None:
         died = "a worker process died, perhaps for lack of memory; try --jobs 1"
@@ -80,7 +89,9 @@ class _Job:
             )
             return
         self.submit(outcome, partial(self.searched, outcome), worst_case, self.turbine, outcome.center)
-        self.submit(outcome, partial(self.modelled, outcome), model_band, self.turbine, outcome.center)
+        self.submit(
+            outcome, partial(self.modelled, outcome), model_band, self.turbine, outcome.center, self.options.cache
+        )
 
     def searched(self, outcome: BandOutcome, violation: Violation | None) -> None:
         outcome.violation = violation
@@ -101,14 +112,16 @@ class _Job:
         for name in sorted(names, key=lambda name: -len(BARRIER_STATES[name])):  # the longest first
             if outcome.verdict != "unsafe":
                 then = partial(self.found, outcome, band, len(names))
-                self.submit(outcome, then, widest_barrier, band, name, self.solver)
+                self.submit(outcome, then, widest_barrier, band, name, self.options.settings, self.options.cache)
 
     def found(self, outcome: BandOutcome, band: Band, expected: int, widest: Widest) -> None:
         outcome.barriers[widest.name] = widest
         if widest.barrier is None:
             raise NotProved(widest.reason)
         count = f"{len(outcome.barriers)} of {expected}"
-        self.say(outcome, f"barrier {count}, {widest.name}, admits radius {widest.radius:.2f}")
+        self.say(
+            outcome, f"barrier {count}, {widest.name}, admits radius {widest.radius:.2f}{' (cached)' * widest.reused}"
+        )
         barriers = [each.barrier for _, each in sorted(outcome.barriers.items()) if each.barrier]
         if len(barriers) == expected:
             radius = min(self.turbine.proof.design_radius, *(each.radius for each in outcome.barriers.values()))
@@ -119,10 +132,8 @@ class _Job:
         self.say(outcome, f"the exact checker accepts radius {claim['envelope']['radius']:g}")
 
 
-def turbine_envelope(
-    turbine: Turbine, centers: Sequence[float], executor: Executor, solver: str, progress: Progress
-) -> Result:
-    job, model = _Job(turbine, executor, solver, progress), TableModel(turbine)
+def turbine_envelope(turbine: Turbine, centers: Sequence[float], executor: Executor, options: Options) -> Result:
+    job, model = _Job(turbine, executor, options), TableModel(turbine)
     outcomes = [BandOutcome(turbine.wind.at(center).center) for center in centers]
     for outcome in outcomes:
         job.start(outcome, model)

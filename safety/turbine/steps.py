@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
-from polymodels.turbine.fits import fit_sectors
+from polymodels.turbine.fits import Sector, encloses_tables, fit_sectors
 from polymodels.turbine.model import TableModel
 from polymodels.turbine.operation import normal_operation
 from polymodels.turbine.parameters import Turbine
@@ -15,11 +16,13 @@ from polymodels.turbine.shutdown_system import starting_in
 from polymodels.turbine.tube import build_tube
 from polymodels.turbine.worst_case import Violation, radius_upper
 from safety import checker
+from safety.cache import Cache, content_key
 from safety.certificate import Claim, assemble_claim
 from safety.proofs.barrier import Barrier, prove_start
 from safety.proofs.direct import prove_inside
 from safety.proofs.obligations import Setting
-from safety.turbine.band import Band
+from safety.turbine.band import Band, without_limits
+from safety.turbine.binding import check_binding
 from solvers.bases import Ansatz
 from solvers.cone import Settings
 
@@ -30,11 +33,18 @@ class NotProved(Exception):
     """The step could not be completed; the message says why."""
 
 
-def model_band(turbine: Turbine, center: float) -> tuple[Band, list[str]]:
+def model_band(turbine: Turbine, center: float, cache: Cache) -> tuple[Band, list[str]]:
     """The band's polynomial model, and the names of the barriers that it needs."""
     model, wind = TableModel(turbine), turbine.wind.at(center)
     normal = normal_operation(turbine, model, center)
-    band = Band(turbine, wind, normal, fit_sectors(model, build_tube(model, normal, wind), wind))
+    key, sectors = content_key(without_limits(turbine), center), []
+    with suppress(LookupError, TypeError, ValueError, ArithmeticError):
+        kept = [Sector.from_json(each) for each in cache.get(key)]
+        sectors = kept if all(encloses_tables(model, each, wind) for each in kept) else []
+    if not sectors:
+        sectors = fit_sectors(model, build_tube(model, normal, wind), wind)
+        cache.put(key, [each.to_json() for each in sectors])
+    band = Band(turbine, wind, normal, sectors)
     return band, list(band.obligations[1])
 
 
@@ -54,6 +64,7 @@ def certify(band: Band, barriers: Sequence[Barrier], widest: float) -> Claim:
         if claim is not None:
             try:
                 checker.check_claim(claim)
+                check_binding(claim, band.turbine, TableModel(band.turbine))
             except checker.Invalid as failure:
                 raise NotProved(f"the checker rejected the solver's answer at {failure}") from None
             return claim

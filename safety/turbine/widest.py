@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 from polymodels.polynomial import Polynomial, monomial_product, monomials, rational
 from polymodels.turbine.shutdown_system import starting_in, wind_at_trigger
+from safety.cache import Cache, content_key
 from safety.proofs.barrier import Barrier, BarrierProgram, Template
 from safety.proofs.facts import region_facts
+from safety.proofs.partial import flaw
 from safety.turbine.band import BARRIER_STATES, Band
 from solvers.bases import Ansatz
 from solvers.compiler import solve
@@ -32,6 +35,7 @@ class Widest:
     radius: float
     barrier: Barrier | None = None
     reason: str = ""
+    reused: bool = False
 
 
 def template_over(band: Band, states: Sequence[str], fine_until: float) -> Template:
@@ -73,12 +77,22 @@ def widest_program(band: Band, name: str) -> tuple[BarrierProgram, Form]:
     return barrier, share
 
 
-def widest_barrier(band: Band, name: str, solver: str) -> Widest:
-    barrier, share = widest_program(band, name)
-    solution = solve(barrier.program, Settings(solver=solver, gap=GAP))
+def widest_barrier(band: Band, name: str, settings: Settings, cache: Cache) -> Widest:
+    """The barrier, with its own proofs checked. It depends on no limit but its own."""
+    key = content_key(band.key, name, getattr(band.turbine.limits, name, None), settings.solver.lower())
+    with suppress(LookupError, TypeError, ValueError, AttributeError, ArithmeticError):
+        kept = cache.get(key)
+        barrier = Barrier.from_json(kept["barrier"], kept["proofs"])
+        if not flaw(band.setting.system, [barrier]):
+            return Widest(name, float(kept["radius"]), barrier, reused=True)
+    program, share = widest_program(band, name)
+    solution = solve(program.program, replace(settings, gap=GAP))
     if not solution.status.has_point:
         return Widest(name, 0.0, reason=f"the solver gave no barrier for {name} ({solution.detail})")
     if solution.number(share) <= 0:
         return Widest(name, 0.0, reason=f"no barrier for {name} admits even the centre of normal operation")
-    radius = band.turbine.proof.design_radius * math.sqrt(solution.number(share))
-    return Widest(name, radius, barrier.extract(solution))
+    barrier, radius = program.extract(solution), band.turbine.proof.design_radius * math.sqrt(solution.number(share))
+    if reason := flaw(band.setting.system, [barrier]):
+        return Widest(name, 0.0, reason=f"the checker rejected the answer of {solution.detail}, at {reason}")
+    cache.put(key, {"radius": radius, "barrier": barrier.to_json(), "proofs": barrier.proofs})
+    return Widest(name, radius, barrier)

@@ -1,5 +1,7 @@
 """A positive definite matrix that is banded but for a few dense rows and columns."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
@@ -8,13 +10,17 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 DENSE_UP_TO = 300
 
 
-def cholesky(matrix: np.ndarray, band: bool = False) -> np.ndarray:
-    """The lower factor, raising the diagonal by as little as rounding errors make necessary."""
-    where = 0 if band else np.diag_indices(len(matrix))
-    diagonal = matrix[where].copy()
+def cholesky(build: Callable[[], np.ndarray], band: bool = False) -> np.ndarray:
+    """The lower factor, made in place, raising the diagonal by as little as rounding errors make necessary."""
     for boost in (0.0, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6):
-        matrix[where] = diagonal * (1 + boost) + boost * 1e-10 * diagonal.max(initial=0)
-        factor, failed = lapack.dpbtrf(matrix, lower=1) if band else lapack.dpotrf(matrix, lower=1, clean=0)
+        matrix = build()
+        if boost:
+            where = 0 if band else np.diag_indices(len(matrix))
+            matrix[where] += boost * (matrix[where] + 1e-10 * matrix[where].max())
+        if band:
+            factor, failed = lapack.dpbtrf(matrix, lower=1, overwrite_ab=1)
+        else:
+            factor, failed = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)
         if not failed:
             return np.asarray(factor)
     raise np.linalg.LinAlgError("the matrix is not positive definite")
@@ -64,12 +70,12 @@ class BorderedBand:
         corner = flat[self.corner_start :].reshape(self.border, self.border, order="F")
         self.coupling = flat[self.coupling_start : self.corner_start].reshape(self.inner, self.border, order="F")
         if self.inner:
-            self.band = cholesky(flat[: self.coupling_start].reshape(-1, self.inner, order="F"), band=True)
+            self.band = cholesky(lambda: flat[: self.coupling_start].copy().reshape(-1, self.inner, order="F"), True)
         if self.inner and self.border:
             self.coupling = lapack.dtbtrs(self.band, self.coupling, uplo="L")[0]
             corner = corner - self.coupling.T @ self.coupling
         if self.border:
-            self.corner = cholesky(corner)
+            self.corner = cholesky(lambda: corner.copy(order="F"))
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
         head, tail = np.split(rhs[self.order], [self.inner])

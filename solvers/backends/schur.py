@@ -5,6 +5,7 @@ each identity. The free unknowns border it, and their own Schur complement is ne
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numba import njit
@@ -23,9 +24,12 @@ def _accumulate(
     row: np.ndarray,
     i: np.ndarray,
     j: np.ndarray,
+    place: np.ndarray,
     value: np.ndarray,
 ) -> None:
-    """out[r, s] += <A_s, W A_r W> for s >= r. A block is (offset of W, width, first entry, last entry)."""
+    """out[r, s] = sum of <A_s, W A_r W> for s >= r. A block is (offset of W, width, first entry, last entry)."""
+    for r in range(len(out)):
+        out[r, r:] = 0.0
     for offset, n, first, last in blocks:
         w = scalings[offset : offset + n * n].reshape(n, n)
         product = np.empty((n, n))
@@ -35,14 +39,16 @@ def _accumulate(
             stop = start
             while stop < last and row[stop] == row[start]:
                 left, right = w[i[stop]], w[j[stop]]
+                half = 0.5 * value[stop]
                 for k in range(n):
-                    factor = 0.5 * value[stop] * left[k]
+                    a, b, target = half * left[k], half * right[k], product[k]
                     for m in range(n):
-                        product[k, m] += factor * right[m]
+                        target[m] += a * right[m] + b * left[m]
                 stop += 1
             line = out[row[start]]
-            for e in range(start, last):
-                line[row[e]] += value[e] * (product[i[e], j[e]] + product[j[e], i[e]])
+            flat = product.ravel()
+            for e in range(np.uint64(start), np.uint64(last)):
+                line[row[e]] += value[e] * flat[place[e]]
             start = stop
 
 
@@ -66,7 +72,7 @@ class NewtonSystem:
         row, block = program.row[order], program.block[order]
         group = np.searchsorted(program.groups, row, side="right") - 1
         local, i, j = (a.astype(np.uint32) for a in (row - program.groups[group], program.i[order], program.j[order]))
-        self.entries = (local, i, j, program.value[order].astype(float))
+        self.entries = (local, i, j, i * program.sizes[block].astype(np.uint32) + j, program.value[order].astype(float))
         starts = np.searchsorted(block, np.arange(len(program.sizes) + 1))
         blocks = np.column_stack([offsets, program.sizes, starts[:-1], starts[1:]]).astype(np.int64)
         owner = group[starts[:-1]]
@@ -86,6 +92,8 @@ class NewtonSystem:
         )[self.scalar_rows]
         self.scalar_free = program.free[self.scalar_rows]
 
+        self.scalar_free_t = sparse.csr_array(self.scalar_free.T)
+
         self.groups = []
         for g in np.flatnonzero(~scalar):
             rows = slice(program.groups[g], program.groups[g + 1])
@@ -94,17 +102,23 @@ class NewtonSystem:
             a, b = np.tril_indices(len(columns))
             places = self.border.index(columns[a], columns[b])
             dense = np.asfortranarray(free[:, columns].toarray())
+            square = np.zeros((len(dense),) * 2, order="F")
             own = blocks[np.searchsorted(owner, g) : np.searchsorted(owner, g, side="right")]
-            self.groups.append(_Group(rows, own, columns, dense, b * len(columns) + a, places, dense, dense))
+            self.groups.append(
+                _Group(rows, own, columns, dense, b * len(columns) + a, places, square, dense.copy(order="F"))
+            )
+
+    def _form(self, group: _Group, scalings: np.ndarray) -> np.ndarray:
+        _accumulate(group.factor.T, scalings, group.blocks, *self.entries)
+        return group.factor
 
     def factor(self, scalings: np.ndarray) -> None:
         flat = np.zeros(self.border.length)
         for group in self.groups:
-            matrix = np.zeros((len(group.free),) * 2)
-            _accumulate(matrix, scalings, group.blocks, *self.entries)
-            group.factor = cholesky(matrix.T)
+            group.factor = cholesky(partial(self._form, group, scalings))
             if len(group.columns):
-                group.solved = blas.dtrsm(1.0, group.factor, group.free, lower=1)
+                group.solved[:] = group.free
+                group.solved = blas.dtrsm(1.0, group.factor, group.solved, lower=1, overwrite_b=1)
                 gram = blas.dsyrk(1.0, group.solved, trans=1, lower=1)
                 flat[group.places] += gram.ravel(order="F")[group.triangle]
         self.scalar_inverse = 1 / (self.scalar_map @ scalings**2)
@@ -113,7 +127,7 @@ class NewtonSystem:
         self.border.factor(flat)
 
     def solve(self, top: np.ndarray, bottom: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        reduced = self.scalar_free.T @ (self.scalar_inverse * top[self.scalar_rows]) - bottom
+        reduced = self.scalar_free_t @ (self.scalar_inverse * top[self.scalar_rows]) - bottom
         halves = [blas.dtrsv(group.factor, top[group.rows], lower=1) for group in self.groups]
         for group, half in zip(self.groups, halves, strict=True):
             reduced[group.columns] += half @ group.solved

@@ -16,7 +16,7 @@ from solvers.backends.schur import NewtonSystem
 from solvers.cone import ConeProgram, ConeSolution, Settings, Status
 
 MAX_ITERATIONS = 120
-START = 100.0
+START = 2.0
 FEASIBLE = 1e-10  # largest residual of a row, relative to the right-hand side
 RAY = 1e-8  # residual of a Farkas ray, relative to its gain
 PATIENCE = 10

@@ -128,3 +128,18 @@ def test_bad_options_are_named(featherline, tmp_path, arguments, cause):
     assert status == 2
     assert cause in message
     assert not (tmp_path / "out").exists()
+
+
+def test_a_changed_limit_redoes_only_its_own_barrier_and_what_was_damaged(turbine_job, cache_directory, tmp_path):
+    for path in cache_directory.rglob("*.json"):
+        entry = json.loads(path.read_text())
+        if "barrier" in entry and entry["barrier"]["name"] == "speed_range":
+            entry["barrier"]["margin"] = "0.5"
+            path.write_text(json.dumps(entry))
+    (tmp_path / "t.toml").write_text('extends = "nrel5mw"\n[limits]\nflap = 11.0')
+    messages = []
+    result = safety.envelope(tmp_path / "t.toml", progress=messages.append)
+    assert result.verdict == "proved"
+    solved = {line.split(", ")[1] for line in messages if "admits" in line and "cached" not in line}
+    assert solved == {"flap", "speed_range"}
+    assert result.envelopes[0]["barrier_radii"]["flap"] < turbine_job["envelopes"][0]["barrier_radii"]["flap"]
