@@ -28,6 +28,7 @@ class Ansatz:
     thin: frozenset[str] = frozenset()  # kept linear in the basis where the target allows
     affine: frozenset[str] = frozenset()  # kept out of the basis where boxed and entering affinely
     clock: str | None = None  # a boxed variable whose degree is counted apart
+    sparse: bool = False  # squares only within cliques of variables that share terms; may lose proofs
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from polymodels.polynomial import ONE, Monomial, Number, Polynomial, monomial_degree, monomials
-from solvers.bases import Ansatz, Multiplier, choose_multipliers, unit_variables
+from solvers.bases import Ansatz, Multiplier, unit_variables
 from solvers.equalities import Elimination, Pair, find_equalities
 from solvers.forms import Form
+from solvers.reductions import reduced_multipliers
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,16 +90,15 @@ class Program:
                 zeros[pair] = self.polynomial(monomials(names, top + top % 2 + 2 * ansatz.extra_degree - g.degree))
                 reduced = reduced - zeros[pair] * g
 
-        multipliers = choose_multipliers(reduced.support, left, ansatz)
-        weights = [math.prod((left[i] for i in m.times), start=Polynomial.of(1)) for m in multipliers]
+        weighted = reduced_multipliers(reduced.support, left, ansatz)
         identity = Identity(
             target,
             tuple(facts),
             elimination,
             zeros,
             reduced,
-            multipliers,
-            weights,
+            [multiplier for multiplier, _ in weighted],
+            [weight for _, weight in weighted],
             Form.of(margin),
             unit_variables(facts),
         )

@@ -6,18 +6,20 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from polymodels.polynomial import Polynomial, monomials, rounded
+from polymodels.polynomial import Polynomial, rounded
 from safety.proofs.barrier import Barrier, BarrierProgram, Template
 from safety.proofs.facts import relevant
 from safety.proofs.obligations import Piece, Setting
 from safety.proofs.partial import flaw
 from safety.search.scaling import fastest_rate
+from safety.search.structure import barrier_terms, mirror_symmetries
 from solvers.bases import Ansatz, TooLarge
 from solvers.compiler import Solution, solve
 from solvers.cone import Settings, Status
 from solvers.forms import Form
 from solvers.interior import solve_for_room
 from solvers.program import Program
+from solvers.symmetry import Flip
 
 ALTERNATIONS = 15
 LEAST_PROGRESS = 0.97
@@ -37,6 +39,7 @@ class Rung:
 
     def __str__(self) -> str:
         notes = (
+            (self.ansatz.sparse, "local terms"),
             (self.ansatz.extra_degree, "higher multipliers"),
             (self.ansatz.products, "products of constraints"),
             (self.frame, "about an equilibrium"),
@@ -63,10 +66,9 @@ class _Climber:
     def __init__(self, setting: Setting, rung: Rung, earlier: Sequence[Barrier], settings: Settings) -> None:
         self.setting, self.rung, self.settings = setting, rung, settings
         self.troubles: list[str] = []
-        self.names = (*setting.system.states, *setting.system.parameters)
-        basis = [Polynomial.monomial(m) for m in monomials(self.names, rung.degree)]
+        self.flips: list[Flip] = []  # these and the template's basis depend on the pieces
         self.template = Template(
-            dict.fromkeys(setting.sites, basis),
+            {},
             rung.ansatz,
             time_scale=rounded(fastest_rate(setting) ** -0.5 * self._unit_rate() ** -0.5, 2),
             clearance=1,
@@ -77,6 +79,10 @@ class _Climber:
     def _unit_rate(self) -> float:
         return max(map(abs, self.rung.rates)) or fastest_rate(self.setting)
 
+    def terms(self, degree: int) -> list[Polynomial]:
+        found = barrier_terms(self.setting.system, degree, self.rung.ansatz.sparse, self.flips)
+        return [Polynomial.monomial(m) for m in found]
+
     def solve(self, name: str, pieces: Sequence[Piece], rates: Rates) -> _Trial:
         program = Program()
         margin = program.scalar()
@@ -85,6 +91,9 @@ class _Climber:
         for piece in pieces:
             barrier.exclude(piece)
         solution, room = solve_for_room(program, margin, self.settings)
+        if solution.status is Status.NUMERICAL_TROUBLE and self.settings.solver == "auto":
+            # Narrow blocks go to Clarabel, which can stall at high degrees where the structured solver does not.
+            solution, room = solve_for_room(program, margin, replace(self.settings, solver="structured"))
         if solution.status in _TROUBLE:
             self.troubles.append(f"{solution.status.value} ({solution.detail})")
         return _Trial(room, barrier, solution)
@@ -99,6 +108,8 @@ class _Climber:
         return barrier
 
     def barrier_for(self, name: str, pieces: Sequence[Piece]) -> Barrier | None:
+        self.flips = mirror_symmetries(self.setting, pieces, self.template.earlier)
+        self.template = replace(self.template, basis=dict.fromkeys(self.setting.sites, self.terms(self.rung.degree)))
         trials = []
         for rate in self.rung.rates:
             trials.append(self.solve(name, pieces, dict.fromkeys(self.setting.sites, Polynomial.of(rounded(rate, 2)))))
@@ -126,7 +137,7 @@ class _Climber:
             change = site.rate(value)
             degree = max(change.degree + change.degree % 2 - self.rung.degree, 0)
             program = Program(trace_cost=1e-6)
-            margin, rate = program.scalar(), program.polynomial(monomials(self.names, degree))
+            margin, rate = program.scalar(), program.polynomial(self.terms(degree))
             target: Form = rate * value - change * self.template.time_scale
             facts = relevant(target.variables, (), trial.program.running_facts(at))
             program.require(target, [fact.scaled for fact in facts], self.rung.ansatz, margin)

@@ -109,8 +109,8 @@ def test_a_failing_solver_gives_unknown(monkeypatch, fault, reason):
 
 def test_a_program_too_large_for_memory_is_not_started():
     names = [f"x{k}" for k in range(14)]
-    dynamics = {x: f"-{x} - {x}*{other}^6" for x, other in zip(names, reversed(names), strict=True)}
-    ball = " + ".join(f"{x}^2" for x in names)
+    ball = " + ".join(f"{x}^2" for x in names)  # in every rate, so that there is no sparsity
+    dynamics = {x: f"-{x} - {x}*({other}^6 + {ball})" for x, other in zip(names, reversed(names), strict=True)}
     result = safety.verify(problem(dict.fromkeys(names, FREE), dynamics, [f"{ball} <= 1"], [f"{ball} >= 4"]), timeout=4)
     assert result.verdict == "unknown"
     assert "GiB" in result.reason
