@@ -26,10 +26,9 @@ def main() -> None:
         first = first or job
         band = job.report["envelopes"][0]
         radii = f"{band['radius']} | {band['radius_upper']:.2f}"
-        print(
-            f"| {solver} | {job.cells()} | {job.seconds / first.seconds:.1f} | {job.cpu_seconds:.0f} s | {job.cpu_seconds / first.cpu_seconds:.1f} | {radii} | {check.cells()} |",
-            flush=True,
-        )
+        cpu = f"{job.cpu_seconds:.0f} s | {job.cpu_seconds / first.cpu_seconds:.1f}"
+        ratio = job.seconds / first.seconds
+        print(f"| {solver} | {job.cells()} | {ratio:.1f} | {cpu} | {radii} | {check.cells()} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -72,10 +72,11 @@ def monomials(names: Iterable[str], degree: int) -> list[Monomial]:
 class Polynomial:
     """An immutable polynomial. Build one from `Polynomial.variable` and arithmetic."""
 
-    __slots__ = ("terms",)
+    __slots__ = ("_variables", "terms")
 
     def __init__(self, terms: Mapping[Monomial, Rational] | None = None) -> None:
         self.terms: dict[Monomial, Rational] = {m: c for m, c in (terms or {}).items() if c}
+        self._variables: frozenset[str] | None = None
 
     @staticmethod
     def variable(name: str) -> Polynomial:
@@ -103,7 +104,9 @@ class Polynomial:
 
     @property
     def variables(self) -> frozenset[str]:
-        return frozenset(name for monomial in self.terms for name, _ in monomial)
+        if self._variables is None:
+            self._variables = frozenset(name for monomial in self.terms for name, _ in monomial)
+        return self._variables
 
     @property
     def constant(self) -> Rational:

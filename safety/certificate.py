@@ -23,8 +23,9 @@ def assemble_claim(system: System, barriers: Sequence[Barrier], proofs: Mapping[
     """One problem, its barriers, and their proofs together with the further `proofs`."""
     frames: dict[str, int] = {}
     every = {key: proof for barrier in barriers for key, proof in barrier.proofs.items()} | dict(proofs)
+    texts = {id(frame): json.dumps(frame) for frame in {id(p["frame"]): p["frame"] for p in every.values()}.values()}
     numbered = {
-        key: proof | {"frame": frames.setdefault(json.dumps(proof["frame"]), len(frames))}
+        key: proof | {"frame": frames.setdefault(texts[id(proof["frame"])], len(frames))}
         for key, proof in every.items()
     }
     return {

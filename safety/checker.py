@@ -33,7 +33,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from math import gcd, lcm
 from operator import mul
-from typing import Any
+from typing import Any, NamedTuple
 
 FORMAT, VERSION = "featherline-certificate", 1
 MAX_BYTES, MAX_VARIABLES, MAX_DEGREE, MAX_BASIS, MAX_PRODUCT = 2**29, 5000, 200, 1000, 5_000_000
@@ -252,6 +252,20 @@ def joined(*facts: Facts) -> Facts:
     return ChainMap(*facts)  # type: ignore[arg-type]
 
 
+class Part(NamedTuple):
+    """One term of a barrier that is a sum. Each has its own flow and jump conditions, which add up."""
+
+    suffix: str
+    value: Poly
+    supply: Poly
+    floor: Poly | None
+
+    @staticmethod
+    def read(data: dict[str, Any], at: str, claim: Claim) -> Part:
+        floor = claim.state_poly(data["floor"][at]) if "floor" in data else None
+        return Part("/" + data["name"], claim.state_poly(data["value"][at]), claim.ring.poly(data["supply"][at]), floor)
+
+
 class Barrier:
     def __init__(self, data: dict[str, Any], claim: Claim) -> None:
         self.name, self.margin = data["name"], number(data["margin"])
@@ -269,6 +283,22 @@ class Barrier:
         spending = {name: s * s - combine([(power, ONE)]) for name, (s, _, power) in claim.energy.items()}
         self.supply = combine((gains[name], each) for name, each in spending.items())
         self.level = combine((gains[name] * bound, ONE) for name, (_, bound, _) in claim.energy.items())
+        self.parts = {at: [Part("", value, self.supply, None)] for at, value in self.value.items()}
+        for at, value in self.value.items() if "parts" in data else ():
+            parts = self.parts[at] = [Part.read(each, at, claim) for each in data["parts"]]
+            require(not (combine((1, p.value) for p in parts) - value).terms, "the parts do not add up to the barrier")
+            require(not (combine((1, p.supply) for p in parts) - self.supply).terms, "the supply rates do not balance")
+        self.floors = {at: combine((1, p.floor) for p in parts if p.floor) for at, parts in self.parts.items()}
+        self.part = {(at, p.suffix): p for at, parts in self.parts.items() for p in parts}
+        self.floorless = {at: [p for p in parts if p.floor is None] for at, parts in self.parts.items()}
+
+    def at_least(self, at: str, name: str | None) -> Poly:
+        """A lower bound on the domain: the barrier itself, or one part with the floors of the others."""
+        if name is None:
+            return self.value[at]
+        part = self.part[at, f"/{name}"]
+        require(all(other is part for other in self.floorless[at]), "another part has no floor")
+        return combine([(1, part.value), (1, self.floors[at]), (-1, part.floor or Poly({}))])
 
 
 class Claim:
@@ -325,18 +355,19 @@ class Claim:
     def decreasing(self, key: str, p: Poly, slack: Poly, field: dict[str, Poly], facts: Facts) -> None:
         """dp/dt <= slack."""
         proof, frame = self.open(key)
-        moving = self.ring.variables(p) & field.keys()
+        moving = [x for x in self.ring.variables(p) if x in field]
         rate = combine((1, frame(p.derivative(self.ring.shift[x])) * frame(field[x])) for x in moving)
         self.ring.prove(frame(slack) - rate, facts, proof, frame)
 
     def unreached(self, key: str, at: str, facts: Facts) -> None:
         """The set is empty, or a barrier is above its level all over it."""
-        name = self.open(key)[0]["barrier"]
-        if name is None:
+        proof = self.open(key)[0]
+        if proof["barrier"] is None:
             self.nonnegative(key, -ONE, facts)
         else:
-            b = self.named[name]
-            self.nonnegative(key, combine([(1, b.value[at]), (-1, b.level), (-b.margin, ONE)]), facts)
+            b = self.named[proof["barrier"]]
+            least = b.at_least(at, proof.get("part"))
+            self.nonnegative(key, combine([(1, least), (-1, b.level), (-b.margin, ONE)]), facts)
 
     def check_location(self, at: str) -> None:
         location, domain = self.locations[at], self.domain[at]
@@ -360,11 +391,14 @@ class Claim:
         guards = {i: self.region(t["guard"]) for i, t in jumps}
         resets = {i: self.reset(t["reset"]) for i, t in jumps}
         for b in self.barriers:
-            slack = combine([(1, b.rate[at] * b.value[at]), (1, b.supply)])
-            self.decreasing(f"flow/{b.name}/{at}", b.value[at], slack, field, joined(held, safe))
-            for i, t in jumps:
-                drop = combine([(b.jump[i], b.value[at]), (-1, resets[i](b.value[t["to"]]))])
-                self.nonnegative(f"jump/{b.name}/{i}", drop, joined(numbered("set", guards[i]), held, safe))
+            for k, (suffix, value, supply, floor) in enumerate(b.parts[at]):
+                slack = combine([(1, b.rate[at] * value), (1, supply)])
+                self.decreasing(f"flow/{b.name}/{at}{suffix}", value, slack, field, joined(held, safe))
+                for i, t in jumps:
+                    drop = combine([(b.jump[i], value), (-1, resets[i](b.parts[t["to"]][k].value))])
+                    self.nonnegative(f"jump/{b.name}/{i}{suffix}", drop, joined(numbered("set", guards[i]), held, safe))
+                if floor is not None:
+                    self.nonnegative(f"floor/{b.name}/{at}{suffix}", value - floor, inside)
             held[f"barrier:{b.name}"] = b.level - b.value[at]
 
         for name, gs in unsafe.items():

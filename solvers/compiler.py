@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,9 +43,11 @@ class Solution:
 class Compiled:
     """A program in cone form. It can be solved again under another objective."""
 
-    def __init__(self, program: Program, dropped: Mapping[Identity, np.ndarray] | None = None) -> None:
-        """`dropped` gives, for some identities, the slots to leave out of their bases."""
-        self.program = program
+    def __init__(
+        self, program: Program, dropped: Mapping[Identity, np.ndarray] | None = None, fixed: Sequence[Form] = ()
+    ) -> None:
+        """`dropped` gives, for some identities, the slots to leave out of their bases; `fixed` are further zeros."""
+        self.program, self.zeros = program, [*program.equations, *fixed]
         self.equations = Equations()
         self.parts = [GramRows(identity) for identity in program.identities]
         for part in self.parts:
@@ -60,7 +62,7 @@ class Compiled:
         self.cone = self._assemble()
 
     def _presolve(self) -> None:
-        for form in self.program.equations:
+        for form in self.zeros:
             for row in rows_of(form).values():
                 self.equations.add(row)
         known = -1

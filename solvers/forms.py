@@ -54,5 +54,8 @@ class Form:
     def __sub__(self, other: Form | Polynomial | Number) -> Form:
         return self + -Form.of(other)
 
+    def __truediv__(self, divisor: Number) -> Form:
+        return self.map(lambda column: column / divisor)
+
     def __mul__(self, factor: Polynomial | Number) -> Form:
         return self.map(lambda column: column * factor)

@@ -34,6 +34,7 @@ class Barrier:
     gain: Mapping[str, Rational]
     margin: Rational
     proofs: Mapping[str, Proof]
+    parts: Sequence[Mapping[str, Any]] = ()  # where it is a sum, its terms as the checker reads them
 
     def level(self, setting: Setting) -> Rational:
         return sum((gain * setting.system.energy[name].bound for name, gain in self.gain.items()), rational(0))
@@ -46,7 +47,7 @@ class Barrier:
             "jump": [format_number(factor) for factor in self.jump],
             "rate": {at: rate.to_json() for at, rate in self.rate.items()},
             "value": {at: value.to_json() for at, value in self.value.items()},
-        }
+        } | ({"parts": list(self.parts)} if self.parts else {})
 
     @staticmethod
     def from_json(data: Mapping[str, Any], proofs: Mapping[str, Proof]) -> Barrier:
@@ -58,6 +59,7 @@ class Barrier:
             {name: rational(gain) for name, gain in data["gain"].items()},
             rational(data["margin"]),
             proofs,
+            data.get("parts", ()),
         )
 
 
@@ -78,7 +80,19 @@ class Template:
 class BarrierProgram:
     """Adds one barrier's conditions to a program. The caller adds the start, a scale and an objective."""
 
-    def __init__(self, program: Program, setting: Setting, name: str, template: Template, margin: Form) -> None:
+    def __init__(
+        self,
+        program: Program,
+        setting: Setting,
+        name: str,
+        template: Template,
+        margin: Form,
+        part: str = "",
+        exchange: Mapping[str, Form] | None = None,
+    ) -> None:
+        """For one term of a sum, `part` names it and `exchange` is what the other terms supply to it."""
+        self.part, self._suffix = part, f"/{part}" * bool(part)
+        self.supply = dict(exchange or dict.fromkeys(setting.sites, Form({})))
         self.program, self.setting, self.name, self.template, self.margin = (
             program,
             setting,
@@ -103,13 +117,13 @@ class BarrierProgram:
             at = transition.source
             drop = self.value[at] * template.jump - self.value[transition.target].map(setting.across(transition))
             guard = region_facts(transition.guard, setting.frames[at])
-            self._require(f"jump/{name}/{index}", drop, at, guard, self.running_facts(at))
+            self.require(f"jump/{name}/{index}{self._suffix}", drop, at, guard, self.running_facts(at))
 
     def running_facts(self, at: str) -> list[Fact]:
         site = self.setting.sites[at]
         return site.inside + self._held[at] + (site.safe if self.template.assume_safe else [])
 
-    def _require(
+    def require(
         self,
         key: str,
         target: Form,
@@ -126,24 +140,26 @@ class BarrierProgram:
     def _require_flow(self, at: str) -> None:
         site, energy = self.setting.sites[at], self.setting.system.energy
         rate = site.frame.apply(self.template.rate.get(at, Polynomial()))
-        supply = Form.sum(
+        self.supply[at] += Form.sum(
             gain * (site.frame.apply(energy[name].signal) ** 2 - energy[name].power) for name, gain in self.gain.items()
         )
-        slack = self.value[at].map(lambda column: rate * column - site.rate(column)) + supply
-        self._require(f"flow/{self.name}/{at}", slack, at, (), self.running_facts(at), self.template.time_scale)
+        slack = self.value[at].map(lambda column: rate * column - site.rate(column)) + self.supply[at]
+        self.require(
+            f"flow/{self.name}/{at}{self._suffix}", slack, at, (), self.running_facts(at), self.template.time_scale
+        )
 
     def exclude(self, piece: Piece) -> None:
         at = piece.location
         background = self.setting.sites[at].inside + self._held[at]
         above = self.value[at] - self.level - self.clearance
-        self._require(piece.key, above, at, piece.facts, background, extra={"barrier": self.name})
+        self.require(piece.key, above, at, piece.facts, background, extra={"barrier": self.name})
 
     def require_start(self) -> None:
         """B <= 0 on the system's own initial sets."""
         for at, site in self.setting.sites.items():
             for name, region in site.location.initial.items():
                 own = region_facts(region, site.frame)
-                self._require(f"start/{self.name}/{at}/{name}", -self.value[at], at, own, site.inside)
+                self.require(f"start/{self.name}/{at}/{name}", -self.value[at], at, own, site.inside)
 
     def extract(self, solution: Solution) -> Barrier:
         frames, system = self.setting.frames, self.setting.system

@@ -101,14 +101,46 @@ def split_rate(face: Polynomial, change: Polynomial, setting: Setting) -> tuple[
     return rate, change - rate * face
 
 
+class _Ball:
+    """An initial constraint c - sum a_k (x_k - m_k)^2 >= 0. Its shadow on each axis has a closed form."""
+
+    def __init__(self, index: int, g: Polynomial) -> None:
+        self.curvature = {x: -g.terms.get(((x, 2),), rational(0)) for x in sorted(g.variables)}
+        self.fits = g.degree == 2 and all(len(m) < 2 for m in g.terms) and min(self.curvature.values()) > 0
+        if self.fits:
+            self.frame = Frame.of_box({x: (g.slope(x) / (2 * a), 1) for x, a in self.curvature.items()})
+            self.fact = Fact({f"set:{index}": rational(1)}, self.frame.apply(g))
+
+    def within(self, face: Polynomial) -> Proof | None:
+        """d + s x = (d + s x)^2 / 2d + w g + (squares of the other states) + a constant, for w = s^2 / 2ad."""
+        if not (
+            self.fits and face.degree == 1 and len(face.variables) == 1 and face.variables <= self.curvature.keys()
+        ):
+            return None
+        (name,) = face.variables
+        shifted = self.frame.apply(face)
+        d, s = shifted.constant, shifted.slope(name)
+        if d <= 0 or (weight := s**2 / (2 * self.curvature[name] * d)) * self.fact.scaled.constant > d / 2:
+            return None
+        root = s / d
+        square = Squares((), (ONE, ((name, 1),)), d / (2 * root.q**2), [[int(root.q), int(root.p)]])
+        parts = Decomposition([square, Squares((0,), (ONE,), weight, [[1]])], {}, [])
+        return write_proof(parts, [self.fact], self.frame)
+
+
 def prove_inside(setting: Setting, shapes: Sequence[Ansatz], settings: Settings) -> dict[str, Proof | None]:
     """Each initial set lies within each face of its domain; None where that could not be shown."""
     proofs = {}
     for at, site in setting.sites.items() if setting.system.leaving_domain == "unsafe" else ():
         for name, region in site.location.initial.items():
             own = region_facts(region, site.frame)
+            balls = [ball for index, g in enumerate(region) if (ball := _Ball(index, g)).fits]
             for face, g in site.location.domain.items():
                 target = site.frame.apply(g)
-                facts = relevant(target.variables, own, site.assumed)
-                proofs[f"inside/{at}/{name}/{face}"] = prove(target, facts, site.frame, shapes, settings)
+                near = [fact for fact in own if fact.scaled.variables <= target.variables]
+                proofs[f"inside/{at}/{name}/{face}"] = (
+                    next(filter(None, (ball.within(g) for ball in balls)), None)
+                    or by_inspection(target, near, site.frame)
+                    or prove(target, relevant(target.variables, own, site.assumed), site.frame, shapes, settings)
+                )
     return proofs

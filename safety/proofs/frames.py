@@ -16,6 +16,7 @@ class Frame:
 
     def __init__(self, steps: Iterable[tuple[str, Polynomial]]) -> None:
         self.steps = tuple(steps)
+        self._json: list[list[Any]] = []
         self.apply = Substitution(dict(self.steps))
         scaled: dict[str, Polynomial] = {}
         for name, image in self.steps:
@@ -39,7 +40,8 @@ class Frame:
         return self.invert(Polynomial.variable(name))
 
     def to_json(self) -> list[list[Any]]:
-        return [[name, image.to_json()] for name, image in self.steps]
+        self._json = self._json or [[name, image.to_json()] for name, image in self.steps]
+        return self._json
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Frame, (self.steps,)

@@ -1,0 +1,122 @@
+"""`verify --method compositional`: tries shapes in turn, each through the master loop."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor, Executor
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from polymodels.problem import Problem
+from polymodels.system import System
+from safety import checker
+from safety.certificate import Claim, assemble_certificate, assemble_claim
+from safety.composition.network import Finished, NotSeparable, Shape, Share, share_out, start_key, verification_program
+from safety.composition.subsystems import find_subsystems
+from safety.composition.terms import add_proofs, add_terms
+from safety.proofs.direct import prove_inside
+from safety.proofs.obligations import Setting
+from safety.results import Progress, Result
+from safety.search.scaling import framed, typical_rate
+from solvers.bases import Ansatz, TooLarge
+from solvers.cone import Settings
+from solvers.master.loop import Agreement, Iteration, Plan, coordinate
+from solvers.master.subproblem import Local, Subproblem
+
+DEGREES = (2, 4)
+RATES = (-0.3, -0.1, -1.0, -0.03, 0.0)  # in units of the subsystems' typical rate
+SAMPLED = 5  # subsystems, for that rate
+ITERATIONS = 60
+
+
+@dataclass
+class Master:
+    """Runs master loops, tells of each iteration, and keeps them for the report and the plot."""
+
+    executor: Executor
+    settings: Settings
+    progress: Progress
+    kind: str = "admm"
+    deadline: float = math.inf
+    runs: list[dict[str, Any]] = field(default_factory=list)
+
+    def run(self, label: str, builders: dict[str, Callable[[], Local]], plan: Plan) -> Agreement:
+        def report(step: Iteration) -> None:
+            bounds = f"{step.lower:.4g} <= optimum <= {step.upper:.4g}"
+            self.progress(f"{label}: iteration {step.number}: {bounds}, imbalance {step.residual:.1e}")
+
+        subproblems = [Subproblem.of(name, build) for name, build in builders.items()]
+        plan = replace(plan, master=self.kind, deadline=self.deadline)
+        agreement = coordinate(subproblems, self.executor, self.settings, plan, report)
+        steps = [{k: v if math.isfinite(v) else None for k, v in asdict(s).items()} for s in agreement.history]
+        self.runs.append({"label": label, "master": self.kind, "stop": agreement.stop, "iterations": steps})
+        return agreement
+
+
+def shapes(shares: Sequence[Share]) -> list[Shape]:
+    sample = shares[:: math.ceil(len(shares) / SAMPLED)]
+    own = (replace(s.setting, system=replace(s.setting.system, states=s.subsystem.states)) for s in sample)
+    unit = min(map(typical_rate, own))
+    growing = any(bound.power for share in shares for bound in share.setting.system.energy.values())
+    return [Shape(degree, unit * rate) for degree in DEGREES for rate in ((0.0,) if growing else RATES)]
+
+
+def assemble(setting: Setting, finished: Sequence[Finished], inside: dict[str, Any]) -> Claim:
+    """One claim about the whole system, from the subsystems' terms."""
+    system = setting.system
+    barrier = add_terms([each.term for each in finished], list(system.energy), 1 - sum(each.cost for each in finished))
+    proofs = dict(barrier.proofs)
+    for start in ((location.name, name) for location in system.locations for name in location.initial):
+        multiples = {fact: weight for each in finished for fact, weight in each.multiples.get(start, {}).items()}
+        own = [proofs.pop(start_key(start, each.term.name)) for each in finished]
+        proofs[start_key(start)] = add_proofs(own, multiples, setting.frames[start[0]])
+    plain = {key: proof for each in finished for key, proof in each.plain.items()}
+    return assemble_claim(system, [replace(barrier, proofs=proofs)], inside | plain)
+
+
+def prove_within_domain(setting: Setting) -> dict[str, Any]:
+    proofs = prove_inside(setting, [Ansatz(sparse=True)], Settings())
+    if outside := next((key for key, proof in proofs.items() if proof is None), None):
+        raise NotSeparable(f"the initial set could not be shown to lie within the face {outside.rpartition('/')[2]}")
+    return proofs
+
+
+def _search(system: System, given: dict[str, tuple[str, ...]], master: Master) -> Claim | str:
+    setting = framed(system)
+    shares = share_out(setting, find_subsystems(setting, given))
+    master.progress(f"{len(shares)} subsystems of up to {max(len(s.subsystem.states) for s in shares)} states")
+    inside = prove_within_domain(setting)
+    best, stop = math.inf, ""
+    for shape in shapes(shares):
+        builders: dict[str, Callable[[], Local]] = {
+            share.subsystem.name: partial(verification_program, share, shape) for share in shares
+        }
+        agreement = master.run(str(shape), builders, Plan(enough=0.999, hopeless=1, iterations=ITERATIONS))
+        best, stop = min(best, agreement.value), agreement.stop
+        if agreement.value < 1:
+            claim = assemble(setting, agreement.finished, inside)
+            try:
+                checker.check_claim(claim)
+            except checker.Invalid as failure:
+                stop = f"the exact checker rejected the proof at {failure}"
+            else:
+                return claim
+        if "time ran out" in stop:
+            break
+    closest = f" (the best total was {best:.3g}, and below 1 is needed)" if math.isfinite(best) else ""
+    return f"no sum of subsystem terms was found{closest}; at the last attempt, {stop}"
+
+
+def verify_by_parts(problem: Problem, master: Master) -> Result:
+    try:
+        found = _search(problem.system, problem.subsystems, master)
+    except (NotSeparable, TooLarge) as obstacle:
+        found = str(obstacle)
+    except (BrokenExecutor, MemoryError):
+        found = "a worker process crashed or ran out of memory"
+    scope, details = problem.system.scope, {"master": master.runs}
+    if isinstance(found, str):
+        return Result("unknown", scope, found, details=details)
+    return Result("proved", scope, certificate=assemble_certificate([found]), details=details)

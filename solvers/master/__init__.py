@@ -1,0 +1,1 @@
+"""Dual decomposition: programs that are solved apart, and a master that makes them agree."""
