@@ -18,7 +18,7 @@ BYTES_PER_SQUARED_ROW = 24
 ONE_RATE_FROM = 700  # rows; from here on each rate is a rung of its own
 LOCAL_DEGREES = (2, 4)
 LOCAL_FROM = 8  # states and parameters; with fewer, the full programs are small enough
-LIKELY_DEGREE = 4  # above it, a barrier is ever less likely to be the first that works, and harder to round
+LIKELY_DEGREE = 6  # above it, a barrier is ever less likely to be the first that works, and harder to round
 
 
 def flow_rows(system: System, degree: int, extra_degree: int = 0, cliques: Sequence[frozenset[str]] = ()) -> int:
