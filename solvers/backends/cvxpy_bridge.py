@@ -1,5 +1,6 @@
 """Any solver that cvxpy knows, named as `MOSEK` or `cvxpy:MOSEK`."""
 
+import dataclasses
 import warnings
 
 import cvxpy
@@ -32,6 +33,16 @@ def usable_solvers() -> list[str]:
 
 
 def solve(program: ConeProgram, settings: Settings) -> ConeSolution:
+    answer = _solve(program, settings)
+    if answer.status is Status.INFEASIBLE and solver_name(settings.solver) == "SDPA" and program.cost.any():
+        # cvxpy reads SDPA's "primal or dual infeasible" as infeasible. Under a trace cost the dual is feasible.
+        bounded = _solve(dataclasses.replace(program, cost=np.zeros_like(program.cost), trace_cost=1.0), settings)
+        if bounded.status.has_point:
+            return ConeSolution(Status.UNBOUNDED, detail="SDPA through cvxpy: feasible, but no optimum was found")
+    return answer
+
+
+def _solve(program: ConeProgram, settings: Settings) -> ConeSolution:
     blocks = [cvxpy.Variable((n, n), PSD=True) for n in program.sizes.tolist()]
     starts = np.concatenate([[0], np.cumsum(program.sizes**2)])
     columns = starts[program.block] + program.i * program.sizes[program.block] + program.j

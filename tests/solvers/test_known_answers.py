@@ -17,8 +17,10 @@ MOTZKIN = x**4 * y**2 + x**2 * y**4 - 3 * x**2 * y**2 + 1
 CIRCLE = 1 - x**2 - y**2
 
 
-@pytest.fixture(params=["auto", "structured", "clarabel", "scs", "cvxpy:clarabel"])
+@pytest.fixture(params=["auto", "structured", "clarabel", "scs", "cvxpy:clarabel", "SDPA"])
 def settings(request):
+    if request.param == "SDPA":
+        pytest.importorskip("sdpap", reason="SDPA is not installed; it comes with the `benchmarks` extra")
     require_solver(request.param)
     return Settings(solver=request.param, gap=1e-7)
 
