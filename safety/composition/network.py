@@ -7,17 +7,21 @@ that total is what the master minimises.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from polymodels.polynomial import Monomial, Polynomial, Rational, monomial_text, monomials, rational, rounded
+from polymodels.system import System
 from safety.composition.subsystems import Subsystem, holders_of, restrict
 from safety.composition.terms import Term, TermProgram
 from safety.proofs.barrier import Template
 from safety.proofs.direct import dismiss
 from safety.proofs.facts import region_facts
-from safety.proofs.obligations import Setting
+from safety.proofs.obligations import Piece, Setting
 from solvers.bases import Ansatz
 from solvers.compiler import Solution
 from solvers.cone import Settings
@@ -28,6 +32,8 @@ from solvers.program import Program
 
 TOTAL_MARGIN = 2e-4  # shared out among the subsystems
 TRACE_COST = 1e-7
+SPARSE_FROM = 6  # signals from other subsystems
+STEEPEST = 100
 
 Start = tuple[str, str]  # a location, and the name of an initial set
 
@@ -44,7 +50,7 @@ class Share:
     setting: Setting
     count: int
     pieces: tuple[str, ...]
-    traded: tuple[Monomial, ...]  # the monomials of its supply rate
+    traded: Mapping[Monomial, Rational]  # the monomials of its supply rate, and their coefficients' likely sizes
     # For each initial constraint that spans subsystems, by its number: this one's terms of it, and their scale.
     spanning: Mapping[Start, Mapping[int, tuple[Polynomial, Rational]]]
 
@@ -66,6 +72,21 @@ class Finished:
     multiples: Mapping[Start, Mapping[str, Rational]] = field(default_factory=dict)
 
 
+def _steepness(piece: Piece) -> float:
+    """One over the piece's distance from the frame's origin along an axis: a term must rise to 1 within it."""
+    nearest = []
+    for g in (fact.scaled for fact in piece.facts if fact.scaled.constant < 0):
+        lines = ([float(g.terms.get(((x, p),), 0)) for p in range(g.degree, 0, -1)] for x in g.variables)
+        nearest.append(min((abs(r) for line in lines for r in np.roots([*line, float(g.constant)])), default=1))
+    return float(np.clip(1 / max(nearest, default=1), 1, STEEPEST))
+
+
+def _owned(names: frozenset[str], owners: Mapping[str, set[int]]) -> bool:
+    """Whether one subsystem owns every state among these."""
+    holders = [owners[x] for x in names if x in owners]
+    return not holders or bool(set.intersection(*holders))
+
+
 def share_out(setting: Setting, subsystems: Sequence[Subsystem], supply_degree: int = 2) -> list[Share]:
     system = setting.system
     owners, seers = (holders_of(getattr(each, field) for each in subsystems) for field in ("states", "scope"))
@@ -76,6 +97,7 @@ def share_out(setting: Setting, subsystems: Sequence[Subsystem], supply_degree: 
         return seeing.intersection(*(owners[x] for x in names if x in owners)) or seeing
 
     pieces: list[list[str]] = [[] for _ in subsystems]
+    steepness = dict.fromkeys((*system.states, *system.parameters), 1.0)
     for piece in setting.pieces():
         candidates = holding(
             frozenset().union(*(f.scaled.variables for f in piece.facts[piece.kind == "land" and -1 :]))
@@ -83,6 +105,8 @@ def share_out(setting: Setting, subsystems: Sequence[Subsystem], supply_degree: 
         if not candidates:
             raise NotSeparable(f"{piece.name} involves too many subsystems: list its states under [subsystems]")
         pieces[min(candidates)].append(piece.key)
+        steep = _steepness(piece)
+        steepness |= {x: max(steepness[x], steep) for x in subsystems[min(candidates)].states}
 
     spanning: list[dict[Start, dict[int, tuple[Polynomial, Rational]]]] = [{} for _ in subsystems]
     for location in system.locations:
@@ -90,9 +114,10 @@ def share_out(setting: Setting, subsystems: Sequence[Subsystem], supply_degree: 
             for index, g in enumerate(region):
                 scaled = setting.frames[location.name].apply(g)
                 takers = {m: holding(frozenset(x for x, _ in m)) for m in scaled.terms if m}
-                if not all(takers.values()) or any(g.variables <= subsystems[k].scope for k in holding(g.variables)):
+                if not all(takers.values()) or _owned(g.variables, owners):
                     continue
-                scale = rounded(1 / float((scaled - scaled.constant).size), 2)
+                steep = max(steepness[x] for x in g.variables)
+                scale = rounded(steep**2 / float((scaled - scaled.constant).size), 2)
                 split: dict[int, dict[Monomial, Rational]] = {}
                 for monomial, ks in takers.items():
                     for k in ks:
@@ -101,16 +126,30 @@ def share_out(setting: Setting, subsystems: Sequence[Subsystem], supply_degree: 
                     own = Polynomial(terms) + scaled.constant / len(split)
                     spanning[k].setdefault((location.name, name), {})[index] = own, scale
 
-    def traded(subsystem: Subsystem) -> tuple[Monomial, ...]:
-        """Monomials in states that another subsystem sees too: pairs only where one of them is its own."""
+    def traded(subsystem: Subsystem) -> dict[Monomial, Rational]:
+        """Monomials in states that another subsystem sees too: products only where each party owns a factor."""
         signals = [x for x in subsystem.scope if x in owners and len(seers[x]) > 1]
-        common = (m for m in monomials(signals, supply_degree) if m)
-        return ((), *(m for m in common if len(set.intersection(*(seers[x] for x, _ in m))) > 1))
+        sizes = {}
+        for monomial in monomials(signals, supply_degree):
+            names = {x for x, _ in monomial}
+            if len(names) > 1:
+                parties = set.intersection(*(seers[x] for x in names)) & set.union(*(owners[x] for x in names))
+                if len(parties) < 2 or names.isdisjoint(subsystem.states):
+                    continue
+            sizes[monomial] = rounded(math.prod(steepness[x] ** power for x, power in monomial), 2)
+        return sizes
 
     return [
         Share(each, restrict(setting, each), len(subsystems), tuple(pieces[k]), traded(each), spanning[k])
         for k, each in enumerate(subsystems)
     ]
+
+
+def _reachable(system: System, start: str) -> set[str]:
+    reached = {start}
+    for _ in system.locations:
+        reached |= {jump.target for jump in system.transitions if jump.source in reached}
+    return reached
 
 
 class NetworkTerm:
@@ -124,21 +163,28 @@ class NetworkTerm:
         unit = rounded(abs(shape.rate), 2) or rational(1)
         exchange = {
             at: Form.sum(
-                self.shared[f"{at}:{monomial_text(m)}"] * (Polynomial.monomial(m) * unit) for m in share.traded
+                self.shared[f"{at}:{monomial_text(m)}"] * (Polynomial.monomial(m) * (unit * size))
+                for m, size in share.traded.items()
             )
             for at in setting.sites
         }
         own = (*share.subsystem.states, *setting.system.parameters)
         disturbances = frozenset(setting.system.disturbances)
+        signals = share.subsystem.scope - set(own)
         template = Template(
             dict.fromkeys(setting.sites, [Polynomial.monomial(m) for m in monomials(own, shape.degree)]),
-            Ansatz(thin=share.subsystem.scope - set(own), affine=disturbances),
+            Ansatz(thin=signals, affine=disturbances, sparse=len(signals) >= SPARSE_FROM),
             dict.fromkeys(setting.sites, Polynomial.of(rounded(shape.rate, 2))),
             time_scale=1 / unit,
             assume_safe=True,
         )
         margin = Form.of(rounded(TOTAL_MARGIN / share.count, 1))
         self.term = TermProgram(program, setting, "sum", template, margin, share.subsystem.name, exchange)
+        for jump in setting.system.transitions:
+            # Around a cycle of jumps that leave its states alone, a term cannot fall at each: it must stay as it is.
+            if jump.reset.keys().isdisjoint(own) and jump.source in _reachable(setting.system, jump.target):
+                after = self.term.value[jump.target].map(setting.across(jump))
+                program.require_zero(self.term.value[jump.source] - after)
         self.offset = program.scalar()
         self.cost = self.offset + self.term.level
         self.term.require_floor(dict.fromkeys(setting.sites, -self.offset))
@@ -146,7 +192,7 @@ class NetworkTerm:
         for piece in setting.pieces():
             if piece.key not in share.pieces:
                 continue
-            if proof := dismiss(setting, piece, [Ansatz(thin=template.ansatz.thin)], Settings()):
+            if proof := dismiss(setting, piece, [Ansatz(thin=signals, sparse=template.ansatz.sparse)], Settings()):
                 self.plain[piece.key] = proof
             else:
                 self.term.require_above(piece, -self.offset + 1)
@@ -159,12 +205,18 @@ def verification_program(share: Share, shape: Shape) -> Local:
     for at, site in share.setting.sites.items():
         for name, region in site.location.initial.items():
             below = -term.value[at]
-            for index, (own, scale) in share.spanning.get((at, name), {}).items():
+            spanning = share.spanning.get((at, name), {})
+            for index, (own, scale) in spanning.items():
                 multiple = shared[f"{AGREE}{at}:{name}:{index}"] = program.scalar()
                 program.require_nonnegative(multiple)
                 multiples.setdefault((at, name), {})[f"set:{index}"] = multiple * scale
                 below -= multiple * (own * scale)
-            term.require(start_key((at, name), term.part), below, at, region_facts(region, site.frame), site.inside)
+            facts = [
+                fact
+                for index, fact in enumerate(region_facts(region, site.frame))
+                if index not in spanning and fact.scaled.variables & below.variables
+            ]
+            term.require(start_key((at, name), term.part), below, at, facts, site.inside)
     program.minimise(network.cost)
 
     def finish(solution: Solution) -> Finished:

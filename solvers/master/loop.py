@@ -17,6 +17,7 @@ from solvers.master.steering import Admm, Cuts, Subgradient
 from solvers.master.subproblem import Priced, Reply, Request, Subproblem, answer_all
 
 MASTERS = ("admm", "subgradient")
+STALL_WINDOW = 5  # iterations
 BATCHES = 8  # for each round, however many subproblems there are
 
 
@@ -76,6 +77,12 @@ def coordinate(
     return agreement
 
 
+def _stalled(history: Sequence[Iteration], above: float) -> bool:
+    """Whether the estimate stays so far above a level that its recent pace would not take it there. A guess."""
+    recent = [step.estimate for step in history[-STALL_WINDOW:]]
+    return len(history) > STALL_WINDOW and min(recent) - 3 * max(max(recent) - recent[-1], 0) > above
+
+
 def _iterate(
     best: Agreement,
     subproblems: Sequence[Subproblem],
@@ -105,7 +112,8 @@ def _iterate(
             cuts.add(values, answers, -master.prices - master.penalty * (answers - master.target))
             master.update(answers)
         lower = max(lower, cuts.lower_bound() if coupling.size else values.sum())
-        if lower < plan.hopeless and (number >= due or number == plan.iterations or not coupling.size):
+        promising = max(lower, values.sum()) < plan.hopeless or number == plan.iterations
+        if promising and (number >= due or number == plan.iterations or not coupling.size):
             due = number + max(2, number // 4)
             recovered = ask(coupling.exact(master.target))
             if not any(r.failure for r in recovered) and sum(r.value for r in recovered) < best.value:
@@ -119,6 +127,7 @@ def _iterate(
         stops = (
             (best.value < plan.enough, "the point is good enough"),
             (lower >= plan.hopeless, "the lower bound rules this shape out"),
+            (plan.master == "admm" and _stalled(best.history, plan.hopeless), "the estimate stalled too high"),
             (best.value - lower <= plan.gap * abs(best.value) < math.inf, "the gap has closed"),
         )
         if stop := next((reason for met, reason in stops if met), ""):
