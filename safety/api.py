@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 DEFAULT_WIND = 20.0
 DEFAULT_TIMEOUT = 60.0
 OBJECTIVES = ("trace", "volume", "locked", "coverage")
+METHODS = ("auto", "joint", "compositional")
 
 
 def problem(**tables: Any) -> Problem:
@@ -40,6 +41,13 @@ def _require_choice(what: str, value: str | None, choices: Sequence[str | None])
         raise InputError(f"{what} cannot be {value!r}; choose from {', '.join(filter(None, choices))}")
 
 
+def _require_method(method: str, master: str) -> None:
+    from solvers.master.loop import MASTERS
+
+    _require_choice("--method", method, METHODS)
+    _require_choice("--master", master, MASTERS)
+
+
 def _require_timeout(timeout: float) -> None:
     if not 0 < timeout < math.inf:
         raise InputError(f"--timeout must be a positive number of seconds, not {timeout:g}")
@@ -51,11 +59,14 @@ def verify(
     timeout: float = DEFAULT_TIMEOUT,
     solver: str = "auto",
     jobs: int | None = None,
+    method: str = "auto",
+    master: str = "admm",
+    scheduler: str | None = None,
     output: str | Path | None = None,
     progress: Progress = silent,
 ) -> Result:
     """Prove that no run from the initial set is unsafe, or find one that is, or say why neither was done."""
-    from safety.search.job import verify_problem
+    from safety import problem_jobs
     from safety.workers import job_count
     from solvers.backends import require_solver
 
@@ -63,9 +74,11 @@ def verify(
     if not any(location.initial for location in given.system.locations):
         raise InputError(f"{given.origin}: there is no [initial] set to verify; `envelope` searches for one")
     require_solver(solver)
+    _require_method(method, master)
     _require_timeout(timeout)
     prepare_directory(output)
-    result, counterexample = verify_problem(given, timeout, solver, job_count(jobs), progress)
+    request = problem_jobs.Request(method, master, solver, job_count(jobs), scheduler, timeout)
+    result, counterexample = problem_jobs.verify(given, request, progress)
     if counterexample is not None and output is not None:
         from safety.counterexample.files import save_counterexample
 
@@ -81,6 +94,9 @@ def envelope(
     timeout: float = DEFAULT_TIMEOUT,
     solver: str = "auto",
     jobs: int | None = None,
+    method: str = "auto",
+    master: str = "admm",
+    scheduler: str | None = None,
     cache: bool = True,
     output: str | Path | None = None,
     progress: Progress = silent,
@@ -91,29 +107,36 @@ def envelope(
     from solvers.backends import require_solver
 
     require_solver(solver)
+    _require_method(method, master)
     _require_choice("objective", objective, (None, *OBJECTIVES))
     _require_timeout(timeout)
     prepare_directory(output)
     if file is None or (isinstance(file, str | Path) and is_turbine_file(file)):
         from polymodels.turbine.parameters import load_turbine
         from safety.cache import Cache
+        from safety.methods import choose_for_turbine
         from safety.turbine.job import Options, turbine_envelope
         from solvers.cone import Settings
 
         _require_choice("a turbine's objective", objective, (None, "locked"))
         turbine = load_turbine(file)
         settings = Settings(solver=solver, memory_limit=memory_for_each(job_count(jobs)))
-        options = Options(settings, Cache.of_user() if cache else Cache(), progress)
-        with workers(jobs) as executor:
+        choice = choose_for_turbine(method)
+        options = Options(
+            settings, Cache.of_user() if cache else Cache(), progress, method=choice.method, master=master
+        )
+        with workers(jobs, scheduler) as executor:
+            choice.announce(progress)
             result = turbine_envelope(turbine, [DEFAULT_WIND if wind is None else wind], executor, options)
-        return write_outputs(result, output, supervisor=True)
+        return write_outputs(choice.label(result), output, supervisor=True)
 
-    from safety.envelopes.job import problem_envelope
+    from safety import problem_jobs
 
     given = _as_problem(file)
     if wind is not None:
         raise InputError(f"{given.origin}: --wind is for turbine files, and this is a problem file")
-    result = problem_envelope(given, objective, solver, job_count(jobs), timeout, progress)
+    request = problem_jobs.Request(method, master, solver, job_count(jobs), scheduler, timeout)
+    result = problem_jobs.envelope(given, objective, request, progress)
     if result.certificate is not None and output is not None:
         from safety.envelopes.plot import plot_certificate
 

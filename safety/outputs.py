@@ -36,6 +36,10 @@ def write_outputs(result: Result, directory: str | Path | None, supervisor: bool
         for kind in FORMATS:
             text = export_text(result.certificate, kind)
             files[f"supervisor_{kind}"] = write_atomically(folder / f"supervisor{SUFFIXES[kind]}", text)
+    if "master" in result.details:
+        from safety.composition.plot import plot_runs
+
+        files["master_plot"] = plot_runs(result.details["master"], folder / "master.png")
     result = replace(result, files=files | {"result": folder / "result.json"})
     write_atomically(result.files["result"], json.dumps(result.to_json(), indent=1) + "\n")
     return result

@@ -1,8 +1,10 @@
-"""Where independent programs run: in this process, or in local worker processes."""
+"""Where independent programs run: in this process, in local worker processes, or on a Dask cluster."""
 
 from __future__ import annotations
 
 import os
+import signal
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
@@ -16,6 +18,7 @@ ONE_THREAD = dict.fromkeys(
 )
 _NO_LEAK_RESTARTS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e13"}  # a large program is no leak
 MAX_DEFAULT_JOBS = 8
+_PR_SET_PDEATHSIG = 1
 
 
 class _InThisProcess(Executor):
@@ -41,13 +44,19 @@ def memory_for_each(jobs: int) -> float:
 
 
 @contextmanager
-def workers(jobs: int | None = None) -> Iterator[Executor]:
-    """An executor with this many processes; by default one for each core."""
+def workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Executor]:
+    """An executor with this many processes, by default one for each core; or on the scheduler's Dask cluster."""
     import loky
     from threadpoolctl import threadpool_limits
 
     jobs = job_count(jobs)
     with threadpool_limits(1):
+        if scheduler is not None:
+            from safety.cluster import cluster
+
+            with cluster(scheduler) as executor:
+                yield executor
+            return
         if jobs == 1:
             yield _InThisProcess()
             return
@@ -56,3 +65,28 @@ def workers(jobs: int | None = None) -> Iterator[Executor]:
             yield pool
         finally:
             pool.shutdown(kill_workers=True)
+
+
+def _end_with(parent: int) -> None:
+    import ctypes
+
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+    if os.getppid() != parent:
+        os._exit(1)
+
+
+@contextmanager
+def dependent_workers(jobs: int, scheduler: str | None) -> Iterator[Executor]:
+    """Workers for an isolated attempt, which is killed when it is over. On Linux they die with it, even in a solver."""
+    if scheduler is not None or jobs == 1 or sys.platform != "linux":
+        with workers(jobs, scheduler) as executor:
+            yield executor
+        return
+    from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import get_context
+
+    pool = ProcessPoolExecutor(jobs, get_context("fork"), _end_with, (os.getpid(),))
+    try:
+        yield pool
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -25,6 +25,9 @@ CertificateFile = Annotated[Path, typer.Argument(metavar="CERTIFICATE", help="A 
 TurbineFile = Annotated[Path | None, typer.Argument(help="A turbine file. Left out: the built-in NREL 5-MW.")]
 Solver = Annotated[str, typer.Option(help="auto, structured, clarabel, scs, or a cvxpy solver such as MOSEK.")]
 Jobs = Annotated[int | None, typer.Option(help="Worker processes. Default: one for each core, up to 8.")]
+Method = Annotated[str, typer.Option(help="joint, compositional, or auto to choose by the estimated size.")]
+Master = Annotated[str, typer.Option(help="The compositional method's master: admm or subgradient.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A trusted Dask scheduler: tcp://HOST:PORT.")]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The directory to write to.")]
 Timeout = Annotated[float, typer.Option(help="Seconds, after which the verdict on a problem file is unknown.")]
 
@@ -39,6 +42,9 @@ def envelope(
     timeout: Timeout = api.DEFAULT_TIMEOUT,
     solver: Solver = "auto",
     jobs: Jobs = None,
+    method: Method = "auto",
+    master: Master = "admm",
+    scheduler: Scheduler = None,
     cache: Annotated[bool, typer.Option(help="Reuse and keep a turbine's finished barriers.")] = True,
     output: Output = Path("out"),
     as_json: AsJson = False,
@@ -53,6 +59,9 @@ def envelope(
             timeout=timeout,
             solver=solver,
             jobs=jobs,
+            method=method,
+            master=master,
+            scheduler=scheduler,
             output=output,
             progress=progress,
         )
@@ -65,12 +74,25 @@ def verify(
     timeout: Timeout = api.DEFAULT_TIMEOUT,
     solver: Solver = "auto",
     jobs: Jobs = None,
+    method: Method = "auto",
+    master: Master = "admm",
+    scheduler: Scheduler = None,
     output: Output = Path("out"),
     as_json: AsJson = False,
 ) -> None:
     """Prove a problem safe, find a counterexample, or say why neither was done."""
     with reporting_errors(as_json), progress_on_stderr(f"verifying {file}") as progress:
-        result = api.verify(file, timeout=timeout, solver=solver, jobs=jobs, output=output, progress=progress)
+        result = api.verify(
+            file,
+            timeout=timeout,
+            solver=solver,
+            jobs=jobs,
+            method=method,
+            master=master,
+            scheduler=scheduler,
+            output=output,
+            progress=progress,
+        )
     finish(STATUS[result.verdict], as_json, result.to_json(), result_lines(result))
 
 

@@ -14,6 +14,8 @@ def result_lines(result: Result) -> Iterator[str]:
     yield f"proved, {SCOPES[result.scope]}" if result.verdict == "proved" else f"{result.verdict}: {result.reason}"
     for envelope in result.envelopes:
         yield from _band_lines(envelope) if "wind" in envelope else _ellipsoid_lines(envelope)
+    if "method" in result.details:
+        yield f"method: {result.details['method']}, because {result.details['method_reason']}"
     for path in result.files.values():
         yield f"wrote {path}"
 
