@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -152,6 +153,26 @@ def _reachable(system: System, start: str) -> set[str]:
     return reached
 
 
+class _CyclingTerm(TermProgram):
+    """Around a cycle of jumps that leave its states alone, a term cannot fall at each: it must stay as it is."""
+
+    @cached_property
+    def _idle_jumps(self) -> set[str]:
+        system = self.setting.system
+        return {
+            f"jump/{self.name}/{index}/{self.part}"
+            for index, jump in enumerate(system.transitions)
+            if jump.reset.keys().isdisjoint(self.value[jump.target].variables)
+            and jump.source in _reachable(system, jump.target)
+        }
+
+    def require(self, key: str, target: Form, at: str, *rest: Any, **options: Any) -> None:
+        if key in self._idle_jumps:
+            self.program.require_zero(target)
+            target, rest = Form({}), ((), ())
+        super().require(key, target, at, *rest, **options)
+
+
 class NetworkTerm:
     """One subsystem's program, but for where runs start."""
 
@@ -172,19 +193,14 @@ class NetworkTerm:
         disturbances = frozenset(setting.system.disturbances)
         signals = share.subsystem.scope - set(own)
         template = Template(
-            dict.fromkeys(setting.sites, [Polynomial.monomial(m) for m in monomials(own, shape.degree)]),
+            {at: [Polynomial.monomial(m) for m in monomials(own, shape.degree)] for at in setting.sites},
             Ansatz(thin=signals, affine=disturbances, sparse=len(signals) >= SPARSE_FROM),
             dict.fromkeys(setting.sites, Polynomial.of(rounded(shape.rate, 2))),
             time_scale=1 / unit,
             assume_safe=True,
         )
         margin = Form.of(rounded(TOTAL_MARGIN / share.count, 1))
-        self.term = TermProgram(program, setting, "sum", template, margin, share.subsystem.name, exchange)
-        for jump in setting.system.transitions:
-            # Around a cycle of jumps that leave its states alone, a term cannot fall at each: it must stay as it is.
-            if jump.reset.keys().isdisjoint(own) and jump.source in _reachable(setting.system, jump.target):
-                after = self.term.value[jump.target].map(setting.across(jump))
-                program.require_zero(self.term.value[jump.source] - after)
+        self.term = _CyclingTerm(program, setting, "sum", template, margin, share.subsystem.name, exchange)
         self.offset = program.scalar()
         self.cost = self.offset + self.term.level
         self.term.require_floor(dict.fromkeys(setting.sites, -self.offset))
