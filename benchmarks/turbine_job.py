@@ -1,4 +1,4 @@
-"""The 20 m/s job and the check of its certificate, on each solver named: time, peak memory and radius."""
+"""The 20 m/s job and the check of its certificate, on each solver named (or `compositional`): time, peak memory and radius."""
 
 import argparse
 import tempfile
@@ -17,7 +17,15 @@ def main() -> None:
     first = None
     for solver in parser.parse_args().solvers:
         with tempfile.TemporaryDirectory() as out:
-            job = featherline("envelope", "--wind", 20, "--solver", solver, "--no-cache", "-o", out)
+            job = featherline(
+                "envelope",
+                "--wind",
+                20,
+                *(("--method", solver) if solver == "compositional" else ("--solver", solver)),
+                "--no-cache",
+                "-o",
+                out,
+            )
             if job.status:
                 print(f"| {solver} | {job.cells()} | {job.report} |")
                 continue

@@ -122,9 +122,7 @@ def envelope(
         turbine = load_turbine(file)
         settings = Settings(solver=solver, memory_limit=memory_for_each(job_count(jobs)))
         choice = choose_for_turbine(method)
-        options = Options(
-            settings, Cache.of_user() if cache else Cache(), progress, method=choice.method, master=master
-        )
+        options = Options(settings, Cache.of_user() if cache else Cache(), progress, method=choice.method)
         with workers(jobs, scheduler) as executor:
             choice.announce(progress)
             result = turbine_envelope(turbine, [DEFAULT_WIND if wind is None else wind], executor, options)

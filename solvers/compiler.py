@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from polymodels.polynomial import ONE, Polynomial, Rational, rational, rounded
+from polymodels.polynomial import ONE, Monomial, Polynomial, Rational, rational, rounded
 from solvers.backends import solve_cone
 from solvers.cone import ConeProgram, Settings, Status
 from solvers.forms import FIXED, Form
@@ -29,6 +29,8 @@ class Solution:
     detail: str = ""
     unknowns: list[Rational] = dataclasses.field(default_factory=list)
     grams: dict[Identity, tuple[GramRows, dict[int, np.ndarray]]] = dataclasses.field(default_factory=dict)
+    # What adding each monomial to an identity's target would add to the objective.
+    prices: Mapping[Identity, dict[Monomial, float]] = dataclasses.field(default_factory=dict)
 
     def value(self, form: Form) -> Polynomial:
         return form.value(self.unknowns)
@@ -53,6 +55,7 @@ class Compiled:
         for part in self.parts:
             if dropped and part.identity in dropped:
                 part.drop(dropped[part.identity])
+        self.rows: dict[Identity, tuple[int, list[Monomial]]] = {}
         self.blocks: list[tuple[GramRows, int]] = []
         self.cone: ConeProgram | None = None
         try:
@@ -83,6 +86,7 @@ class Compiled:
                 continue
             place = np.full(len(part.index), -1)
             place[live] = groups[-1] + np.arange(len(live))
+            self.rows[part.identity] = groups[-1], [part.monomials[row] for row in live]
             groups.append(groups[-1] + len(live))
             margin = part.identity.margin
             padding = rows_of(-margin * part.padding()) if margin.columns else {}
@@ -152,7 +156,11 @@ class Compiled:
         grams: dict[Identity, tuple[GramRows, dict[int, np.ndarray]]] = {p.identity: (p, {}) for p in self.parts}
         for (part, multiplier), gram in zip(self.blocks, answer.blocks, strict=True):
             grams[part.identity][1][multiplier] = gram
-        return Solution(answer.status, answer.detail, self.equations.complete(unknowns), grams)
+        prices = {
+            identity: dict(zip(names, answer.prices[first : first + len(names)].tolist(), strict=False))
+            for identity, (first, names) in self.rows.items()
+        }
+        return Solution(answer.status, answer.detail, self.equations.complete(unknowns), grams, prices)
 
 
 def solve(program: Program, settings: Settings) -> Solution:

@@ -66,7 +66,7 @@ class Found:
 class _ConservedProgram(BarrierProgram):
     def _require_flow(self, at: str) -> None:
         self.program.require_zero(self.value[at].map(self.setting.sites[at].rate))
-        self._require(f"flow/{self.name}/{at}", Form({}), at, (), ())
+        self.require(f"flow/{self.name}/{at}", Form({}), at, (), ())
 
 
 def dismiss_pieces(setting: Setting, solver: str) -> dict[str, Proof]:

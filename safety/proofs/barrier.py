@@ -132,10 +132,11 @@ class BarrierProgram:
         background: Sequence[Fact],
         scale: Number = 1,
         extra: Proof | None = None,
-    ) -> None:
+    ) -> Identity:
         facts = relevant(target.variables, own, background)
         identity = self.program.require(target * scale, [f.scaled for f in facts], self.template.ansatz, self.margin)
         self._pending.append((key, identity, facts, at, 1 / rational(scale), extra or {}))
+        return identity
 
     def _require_flow(self, at: str) -> None:
         site, energy = self.setting.sites[at], self.setting.system.energy

@@ -105,7 +105,7 @@ class _Ball:
     """An initial constraint c - sum a_k (x_k - m_k)^2 >= 0. Its shadow on each axis has a closed form."""
 
     def __init__(self, index: int, g: Polynomial) -> None:
-        self.curvature = {x: -g.terms.get(((x, 2),), rational(0)) for x in sorted(g.variables)}
+        self.curvature = {x: -rational(g.terms.get(((x, 2),), 0)) for x in sorted(g.variables)}
         self.fits = g.degree == 2 and all(len(m) < 2 for m in g.terms) and min(self.curvature.values()) > 0
         if self.fits:
             self.frame = Frame.of_box({x: (g.slope(x) / (2 * a), 1) for x, a in self.curvature.items()})

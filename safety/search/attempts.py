@@ -91,9 +91,6 @@ class _Climber:
         for piece in pieces:
             barrier.exclude(piece)
         solution, room = solve_for_room(program, margin, self.settings)
-        if solution.status is Status.NUMERICAL_TROUBLE and self.settings.solver == "auto":
-            # Narrow blocks go to Clarabel, which can stall at high degrees where the structured solver does not.
-            solution, room = solve_for_room(program, margin, replace(self.settings, solver="structured"))
         if solution.status in _TROUBLE:
             self.troubles.append(f"{solution.status.value} ({solution.detail})")
         return _Trial(room, barrier, solution)

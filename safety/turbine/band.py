@@ -27,11 +27,12 @@ from solvers.cone import Settings
 FORE_AFT = ("speed", "tower", "tower_rate", "flap_mode", "flap_mode_rate")
 SHAFT, EDGE = ("torsion", "torsion_rate"), ("edge_mode", "edge_mode_rate")
 # Which barrier keeps which states within the tube.
-RANGES = {"speed_range": FORE_AFT[:1], "fore_aft_range": FORE_AFT[1:], "torsion": SHAFT, "lead_lag": EDGE}
+RANGES = {"speed_range": FORE_AFT[:1], "fore_aft_range": FORE_AFT[1:], "torsion": SHAFT, "edge_range": EDGE}
 # Each limit has its own barrier, so that a trip can name it. A barrier leaves out the states that it
 # can do without: it sees them as disturbances, bounded by the tube.
 BARRIER_STATES = dict.fromkeys([*OUTPUTS, *RANGES], FORE_AFT) | {
     "torsion": FORE_AFT + SHAFT,
+    "edge_range": FORE_AFT + EDGE,
     "lead_lag": FORE_AFT + SHAFT + EDGE,
 }
 # The wind's range and the tower rate's range together bound the effective wind.

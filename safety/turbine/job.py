@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from dataclasses import asdict, dataclass, field
 from functools import partial
@@ -15,10 +15,12 @@ from polymodels.turbine.worst_case import Violation
 from safety.cache import Cache
 from safety.certificate import Claim, assemble_certificate
 from safety.results import Progress, Result, Verdict
+from safety.turbine import composed
 from safety.turbine.band import BARRIER_STATES, Band
 from safety.turbine.steps import NotProved, certify, model_band, worst_case
 from safety.turbine.widest import Widest, widest_barrier
 from solvers.cone import Settings
+from solvers.master.loop import Iteration
 
 
 @dataclass
@@ -29,6 +31,7 @@ class BandOutcome:
     claim: Claim | None = None
     violation: Violation | None = None
     barriers: dict[str, Widest] = field(default_factory=dict)
+    iterations: list[Iteration] = field(default_factory=list)
 
     def to_json(self, turbine: Turbine) -> dict[str, Any]:
         assert self.claim is not None
@@ -49,6 +52,7 @@ class Options:
     settings: Settings
     cache: Cache
     progress: Progress
+    method: str = "joint"
 
 
 class _Job:
@@ -112,7 +116,29 @@ class _Job:
         for name in sorted(names, key=lambda name: -len(BARRIER_STATES[name])):  # the longest first
             if outcome.verdict != "unsafe":
                 then = partial(self.found, outcome, band, len(names))
+                if name == composed.NAME and self.options.method == "compositional":
+                    loop = composed.master_loop(band, self.options.settings, partial(self.iterated, outcome))
+                    self.drive(outcome, then, loop, None)
+                    continue
                 self.submit(outcome, then, widest_barrier, band, name, self.options.settings, self.options.cache)
+
+    def drive(
+        self, outcome: BandOutcome, then: Callable[[Any], None], loop: Generator[Any, Any, Any], sent: Any
+    ) -> None:
+        """Run a loop's next step in a worker, and come back with its result."""
+        try:
+            step = loop.send(sent)
+        except StopIteration as end:
+            then(end.value)
+        else:
+            self.submit(outcome, partial(self.drive, outcome, then, loop), *step)
+
+    def iterated(self, outcome: BandOutcome, step: Iteration) -> None:
+        outcome.iterations.append(step)
+        low, high = (self.turbine.proof.design_radius * max(-bound, 0) ** 0.5 for bound in (step.upper, step.lower))
+        self.say(
+            outcome, f"master iteration {step.number}: {composed.NAME} admits radius {low:.2f}, at most {high:.2f}"
+        )
 
     def found(self, outcome: BandOutcome, band: Band, expected: int, widest: Widest) -> None:
         outcome.barriers[widest.name] = widest
@@ -145,10 +171,16 @@ def turbine_envelope(turbine: Turbine, centers: Sequence[float], executor: Execu
     failed = [outcome for outcome in outcomes if not outcome.claim]
     verdicts = {outcome.verdict for outcome in failed}
     claims = [outcome.claim for outcome in proved if outcome.claim]
+    runs = [
+        {"label": f"{o.center:g} m/s", "master": "cutting planes", "iterations": list(map(asdict, o.iterations))}
+        for o in outcomes
+        if o.iterations
+    ]
     return Result(
         "proved" if not failed else "unsafe" if "unsafe" in verdicts else "unknown",
         "all-time",
         "; ".join(f"at {outcome.center:g} m/s, {outcome.reason}" for outcome in failed),
         assemble_certificate(claims, turbine=turbine.model_dump(mode="json")) if claims else None,
         [outcome.to_json(turbine) for outcome in proved],
+        {"master": runs} if runs else {},
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -18,7 +18,7 @@ from solvers.bases import Ansatz
 from solvers.compiler import solve
 from solvers.cone import Settings
 from solvers.forms import Form
-from solvers.program import Program
+from solvers.program import Identity, Program
 
 MARGIN = rational("1e-5")
 TRACE_COST = 1e-6
@@ -53,6 +53,21 @@ def template_over(band: Band, states: Sequence[str], fine_until: float) -> Templ
     return Template(basis, ansatz, time_scale=rational("0.25"))
 
 
+def require_below(
+    band: Band, barrier: BarrierProgram, ceiling: Form, beside: Mapping[str, Form] | None = None
+) -> list[tuple[str, Identity]]:
+    """B + beside <= ceiling, a form in physical variables, in each sector that the design ellipsoid meets."""
+    setting, identities = band.setting, []
+    for location in starting_in(setting.system, band.wind, band.ellipsoid(band.turbine.proof.design_radius)).locations:
+        if location.initial:
+            frame = setting.frames[location.name]
+            region = (location.domain["pitch.min"], location.domain["pitch.max"], *wind_at_trigger(band.wind))
+            facts = [fact.scaled for fact in region_facts(region, frame)]
+            below = ceiling.map(frame.apply) - barrier.value[location.name] - (beside[location.name] if beside else 0)
+            identities.append((location.name, barrier.program.require(below, facts, barrier.template.ansatz, MARGIN)))
+    return identities
+
+
 def widest_program(band: Band, name: str) -> tuple[BarrierProgram, Form]:
     """Maximise `share` subject to B <= q - share at the trigger, where q <= 1 is the design ellipsoid.
 
@@ -64,15 +79,8 @@ def widest_program(band: Band, name: str) -> tuple[BarrierProgram, Form]:
     for piece in band.obligations[1][name]:
         barrier.exclude(piece)
     share = program.scalar()
-    design = band.ellipsoid(band.turbine.proof.design_radius)
-    shadow = design.projected([*states, "pitch"]).form()
-    for location in starting_in(setting.system, band.wind, design).locations:
-        if location.initial:
-            frame = setting.frames[location.name]
-            region = (location.domain["pitch.min"], location.domain["pitch.max"], *wind_at_trigger(band.wind))
-            facts = [fact.scaled for fact in region_facts(region, frame)]
-            below = -barrier.value[location.name] - share + frame.apply(shadow)
-            program.require(below, facts, template.ansatz, MARGIN)
+    shadow = band.ellipsoid(band.turbine.proof.design_radius).projected([*states, "pitch"]).form()
+    require_below(band, barrier, -share + shadow)
     program.minimise(-share)
     return barrier, share
 

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import dataclasses
 import importlib
+import sys
 import time
 
 import numpy as np
 
 from polymodels.errors import InputError
+from solvers.backends.polish import polished
 from solvers.cone import ConeProgram, ConeSolution, Settings, Status
 
 BUILT_IN = ("auto", "structured", "clarabel", "scs")
-STRUCTURED_FROM = 2e7  # the work below which Clarabel is done before the kernels have loaded
+STRUCTURED_FROM, LOADING_WORK = 4e6, 4e8
+_work_seen = 0.0
 
 
 def require_solver(name: str) -> None:
@@ -40,15 +43,28 @@ def solve_cone(program: ConeProgram, settings: Settings) -> ConeSolution:
         return ConeSolution(Status.SOLVED)
     if settings.solver.lower() != "auto":
         return _run(settings.solver.lower(), program, settings)
-    if float(((program.sizes * (program.sizes + 1) / 2.0) ** 3).sum()) < STRUCTURED_FROM:
-        return _run("clarabel", program, settings)
+    order = ("structured", "clarabel") if _structured_pays(program) else ("clarabel", "structured")
     started = time.monotonic()
-    answer = _run("structured", program, settings)
+    answer = _run(order[0], program, settings)
     if answer.status not in (Status.NUMERICAL_TROUBLE, Status.CRASHED):
         return answer
     left = max(settings.time_limit - (time.monotonic() - started), 0.0)
-    second = _run("clarabel", program, dataclasses.replace(settings, time_limit=left))
-    return answer if second.status is Status.TOO_LARGE else second
+    second = _run(order[1], program, dataclasses.replace(settings, time_limit=left))
+    return answer if second.status in (Status.TOO_LARGE, Status.NUMERICAL_TROUBLE) else second
+
+
+def _work(program: ConeProgram) -> float:
+    """Clarabel's cost: it factors a dense scaling matrix for each block."""
+    return float(((program.sizes * (program.sizes + 1) / 2.0) ** 3).sum())
+
+
+def _structured_pays(program: ConeProgram) -> bool:
+    """It wins on all but small programs, but only once enough work has come up to pay for loading its kernels."""
+    global _work_seen
+    if _work(program) < STRUCTURED_FROM:
+        return False
+    _work_seen += _work(program)
+    return _work_seen >= LOADING_WORK or f"{__name__}.schur" in sys.modules
 
 
 def _run(solver: str, program: ConeProgram, settings: Settings) -> ConeSolution:
@@ -69,4 +85,6 @@ def _run(solver: str, program: ConeProgram, settings: Settings) -> ConeSolution:
         return ConeSolution(Status.CRASHED, detail=f"{solver}: {type(error).__name__}: {error}")
     if answer.status.has_point and not all(np.isfinite(each).all() for each in (answer.free, *answer.blocks)):
         return ConeSolution(Status.NUMERICAL_TROUBLE, detail=f"{solver} returned values that are not finite")
+    if answer.status.has_point and solver != "structured" and _work(program) >= LOADING_WORK:
+        return polished(program, answer)
     return answer

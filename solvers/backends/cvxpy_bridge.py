@@ -1,7 +1,11 @@
 """Any solver that cvxpy knows, named as `MOSEK` or `cvxpy:MOSEK`."""
 
 import dataclasses
+import os
+import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import cvxpy
 import numpy as np
@@ -18,6 +22,19 @@ _STATUS = {
     cvxpy.UNBOUNDED: Status.UNBOUNDED,
     cvxpy.UNBOUNDED_INACCURATE: Status.UNBOUNDED,
 }
+
+
+@contextmanager
+def _chatter_on_stderr() -> Iterator[None]:
+    """Some solvers print from C++, and standard output is kept for `--json`."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def solver_name(name: str) -> str:
@@ -54,7 +71,7 @@ def _solve(program: ConeProgram, settings: Settings) -> ConeSolution:
         side, objective = side + program.free @ free, objective + program.cost @ free
     rows = side == program.rhs
     problem = cvxpy.Problem(cvxpy.Minimize(objective), [rows])
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _chatter_on_stderr():
         warnings.simplefilter("ignore")  # inaccuracy is reported by the status
         problem.solve(solver=solver_name(settings.solver))
     status = _STATUS.get(problem.status, Status.NUMERICAL_TROUBLE)
