@@ -116,6 +116,14 @@ def test_the_drivetrain():
     assert script["ellipsoid"].subs(too_fast) < 1
 
 
+def test_the_three_subsystems(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    script = run("thesis/three_subsystems.py")
+    assert script["result"].verdict == "proved" and safety.check(script["result"].certificate)
+    assert script["totals"]["admm"] < min(1, script["totals"]["subgradient"])
+    assert (tmp_path / "three_subsystems.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_the_manual(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page, names = (ROOT / "docs/python.md").read_text(), {}

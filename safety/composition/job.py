@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 from polymodels.problem import Problem
@@ -17,6 +18,7 @@ from safety.composition.network import Finished, NotSeparable, Shape, Share, sha
 from safety.composition.subsystems import find_subsystems
 from safety.composition.terms import add_proofs, add_terms
 from safety.proofs.direct import prove_inside
+from safety.proofs.frames import Frame
 from safety.proofs.obligations import Setting
 from safety.results import Progress, Result
 from safety.search.scaling import framed, typical_rate
@@ -83,13 +85,26 @@ def prove_within_domain(setting: Setting) -> dict[str, Any]:
     return proofs
 
 
+def scalings(system: System) -> list[Setting]:
+    """Scaled to the initial and unsafe sets; and, for runs that travel far from a small start, to the domain."""
+    near = framed(system)
+    whole = {}
+    for location in system.locations:
+        ends = {x: location.bounds(x) for x in system.states}
+        box = {x: ((a + b) / 2, (b - a) / 2) for x, (a, b) in ends.items() if a is not None and b is not None and a < b}
+        whole[location.name] = Frame((dict(near.frames[location.name].steps) | dict(Frame.of_box(box).steps)).items())
+    same = all(frame.steps == near.frames[at].steps for at, frame in whole.items())
+    return [near] if same else [near, Setting(system, whole)]
+
+
 def _search(system: System, given: dict[str, tuple[str, ...]], master: Master) -> Claim | str:
-    setting = framed(system)
-    shares = share_out(setting, find_subsystems(setting, given))
-    master.progress(f"{len(shares)} subsystems of up to {max(len(s.subsystem.states) for s in shares)} states")
-    inside = prove_within_domain(setting)
+    settings = scalings(system)
+    subsystems = find_subsystems(settings[0], given)
+    layouts = [(setting, share_out(setting, subsystems)) for setting in settings]
+    master.progress(f"{len(subsystems)} subsystems of up to {max(len(each.states) for each in subsystems)} states")
+    inside = prove_within_domain(settings[0])
     best, stop = math.inf, ""
-    for shape in shapes(shares):
+    for shape, (setting, shares) in product(shapes(layouts[0][1]), layouts):
         builders: dict[str, Callable[[], Local]] = {
             share.subsystem.name: partial(verification_program, share, shape) for share in shares
         }

@@ -35,6 +35,7 @@ TOTAL_MARGIN = 2e-4  # shared out among the subsystems
 TRACE_COST = 1e-7
 SPARSE_FROM = 6  # signals from other subsystems
 STEEPEST = 100
+LIKELY_COST = 0.1  # of starting anywhere in an initial ball
 
 Start = tuple[str, str]  # a location, and the name of an initial set
 
@@ -88,6 +89,18 @@ def _owned(names: frozenset[str], owners: Mapping[str, set[int]]) -> bool:
     return not holders or bool(set.intersection(*holders))
 
 
+def _summit(g: Polynomial) -> dict[str, Rational]:
+    """About where a concave quadratic is greatest; for any other polynomial, a point as good as any."""
+    names = sorted(g.variables)
+    place, hessian = {x: k for k, x in enumerate(names)}, np.zeros((len(names), len(names)))
+    for monomial, coefficient in g.terms.items():
+        if len(factors := [place[x] for x, power in monomial for _ in range(power)]) == 2:
+            hessian[factors[0], factors[1]] += float(coefficient)
+    slopes = np.array([float(g.slope(x)) for x in names])
+    point = np.linalg.lstsq(hessian + hessian.T, -slopes)[0]
+    return {x: rational(f"{value:.6f}") for x, value in zip(names, point, strict=True)}
+
+
 def share_out(setting: Setting, subsystems: Sequence[Subsystem], supply_degree: int = 2) -> list[Share]:
     system = setting.system
     owners, seers = (holders_of(getattr(each, field) for each in subsystems) for field in ("states", "scope"))
@@ -123,20 +136,26 @@ def share_out(setting: Setting, subsystems: Sequence[Subsystem], supply_degree: 
                 for monomial, ks in takers.items():
                     for k in ks:
                         split.setdefault(k, {})[monomial] = scaled.terms[monomial] / len(ks)
+                # Each takes an equal part of the constraint's value at its summit, however far off centre that is.
+                summit = _summit(scaled)
+                if (depth := scaled.exactly_at(summit)) > 0:
+                    scale = max(scale, rounded(LIKELY_COST / float(depth), 2))
                 for k, terms in split.items():
-                    own = Polynomial(terms) + scaled.constant / len(split)
+                    own = Polynomial(terms) - Polynomial(terms).exactly_at(summit) + depth / len(split)
                     spanning[k].setdefault((location.name, name), {})[index] = own, scale
 
     def traded(subsystem: Subsystem) -> dict[Monomial, Rational]:
-        """Monomials in states that another subsystem sees too: products only where each party owns a factor."""
+        """Monomials in states that another subsystem sees too; across two owners, only between those owners."""
         signals = [x for x in subsystem.scope if x in owners and len(seers[x]) > 1]
         sizes = {}
         for monomial in monomials(signals, supply_degree):
             names = {x for x, _ in monomial}
-            if len(names) > 1:
+            if not _owned(frozenset(names), owners):
                 parties = set.intersection(*(seers[x] for x in names)) & set.union(*(owners[x] for x in names))
                 if len(parties) < 2 or names.isdisjoint(subsystem.states):
                     continue
+            elif names and len(set.intersection(*(seers[x] for x in names))) < 2:
+                continue
             sizes[monomial] = rounded(math.prod(steepness[x] ** power for x, power in monomial), 2)
         return sizes
 

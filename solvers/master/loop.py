@@ -18,6 +18,7 @@ from solvers.master.subproblem import Priced, Reply, Request, Subproblem, answer
 
 MASTERS = ("admm", "subgradient")
 STALL_WINDOW = 5  # iterations
+STEADYING = 0.01  # of the plan's penalty, added when a round fails: a firmer program is easier to solve
 BATCHES = 8  # for each round, however many subproblems there are
 
 
@@ -101,15 +102,18 @@ def _iterate(
     master = (Admm if plan.master == "admm" else Subgradient)(coupling, plan.penalty)
     cuts, lower, due = Cuts(coupling), -math.inf, 2
     for number in range(1, plan.iterations + 1):
-        offers = zip(coupling.split(master.prices), coupling.split(master.target), strict=True)
-        replies = ask([Priced(prices, target, master.penalty) for prices, target in offers])
+        offers = list(zip(coupling.split(master.prices), coupling.split(master.target), strict=True))
+        for penalty in (master.penalty, 2 * master.penalty + STEADYING * plan.penalty):
+            replies = ask([Priced(prices, target, penalty) for prices, target in offers])
+            if not any(reply.failure for reply in replies):
+                break
         for subproblem, reply in zip(subproblems, replies, strict=True):
             if reply.failure:
                 best.stop = f"the program of {subproblem.name} ended as {reply.failure}"
                 return
         values, answers = np.array([r.value for r in replies]), np.concatenate([r.shared for r in replies])
         if coupling.size:
-            cuts.add(values, answers, -master.prices - master.penalty * (answers - master.target))
+            cuts.add(values, answers, -master.prices - penalty * (answers - master.target))
             master.update(answers)
         lower = max(lower, cuts.lower_bound() if coupling.size else values.sum())
         promising = max(lower, values.sum()) < plan.hopeless or number == plan.iterations
