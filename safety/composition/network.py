@@ -29,7 +29,7 @@ from solvers.cone import Settings
 from solvers.forms import Form
 from solvers.master.coupling import AGREE
 from solvers.master.subproblem import Local
-from solvers.program import Program
+from solvers.program import Identity, Program
 
 TOTAL_MARGIN = 2e-4  # shared out among the subsystems
 TRACE_COST = 1e-7
@@ -185,11 +185,11 @@ class _CyclingTerm(TermProgram):
             and jump.source in _reachable(system, jump.target)
         }
 
-    def require(self, key: str, target: Form, at: str, *rest: Any, **options: Any) -> None:
+    def require(self, key: str, target: Form, at: str, *rest: Any, **options: Any) -> Identity:
         if key in self._idle_jumps:
             self.program.require_zero(target)
             target, rest = Form({}), ((), ())
-        super().require(key, target, at, *rest, **options)
+        return super().require(key, target, at, *rest, **options)
 
 
 class NetworkTerm:

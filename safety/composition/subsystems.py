@@ -67,8 +67,8 @@ def find_subsystems(setting: Setting, given: Mapping[str, Sequence[str]]) -> lis
         for region in (*location.unsafe.values(), *((face,) for face in location.domain.values())):
             names = {x for g in region for x in g.variables if x in holders}
             if names and not set.intersection(*(holders[x] for x in names)):
-                members = list(groups.values())
-                joined = list(dict.fromkeys(y for x in sorted(names) for y in members[min(holders[x])]))
+                listed = list(groups.values())
+                joined = list(dict.fromkeys(y for x in sorted(names) for y in listed[min(holders[x])]))
                 if len(joined) <= LARGEST_ADDED:
                     groups["+".join(joined)] = joined
                     holders = holders_of(groups.values())
