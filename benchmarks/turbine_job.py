@@ -1,4 +1,4 @@
-"""The 20 m/s job and the check of its certificate, on each solver named (or `compositional`): time, peak memory and radius."""
+"""The 20 m/s job and its check, on each solver named (or `compositional`): time, peak memory and radius."""
 
 import argparse
 import tempfile

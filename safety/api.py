@@ -89,7 +89,7 @@ def verify(
 def envelope(
     file: str | Path | Problem | None = None,
     *,
-    wind: float | None = None,
+    wind: float | tuple[float, float] | None = None,
     objective: str | None = None,
     timeout: float = DEFAULT_TIMEOUT,
     solver: str = "auto",
@@ -115,17 +115,18 @@ def envelope(
         from polymodels.turbine.parameters import load_turbine
         from safety.cache import Cache
         from safety.methods import choose_for_turbine
-        from safety.turbine.job import Options, turbine_envelope
+        from safety.turbine.job import Options, band_centers, turbine_envelope
         from solvers.cone import Settings
 
         _require_choice("a turbine's objective", objective, (None, "locked"))
         turbine = load_turbine(file)
+        centers = band_centers(turbine, DEFAULT_WIND if wind is None else wind)
         settings = Settings(solver=solver, memory_limit=memory_for_each(job_count(jobs)))
         choice = choose_for_turbine(method)
         options = Options(settings, Cache.of_user() if cache else Cache(), progress, method=choice.method)
         with workers(jobs, scheduler) as executor:
             choice.announce(progress)
-            result = turbine_envelope(turbine, [DEFAULT_WIND if wind is None else wind], executor, options)
+            result = turbine_envelope(turbine, centers, executor, options)
         return write_outputs(choice.label(result), output, supervisor=True)
 
     from safety import problem_jobs

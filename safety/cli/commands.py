@@ -8,7 +8,7 @@ import typer
 
 from safety import api
 from safety.cli.console import DONE, REFUTED, STATUS, AsJson, finish, progress_on_stderr, reporting_errors
-from safety.cli.options import assignments, number, pair
+from safety.cli.options import assignments, number, pair, span
 from safety.cli.summaries import check_lines, result_lines
 
 app = typer.Typer(
@@ -37,7 +37,7 @@ UNITS = {"rotor_speed": "rad/s", "tower": "m", "flap": "m", "lead_lag": "m", "to
 @app.command()
 def envelope(
     file: Annotated[Path | None, typer.Argument(help="A problem or turbine file. Left out: the NREL 5-MW.")] = None,
-    wind: Annotated[float | None, typer.Option(help="The wind band's centre, in m/s. Default: 20.")] = None,
+    wind: Annotated[str | None, typer.Option(metavar="V|LO:HI", help="A band, or a span, in m/s. Default: 20.")] = None,
     objective: Annotated[str | None, typer.Option(help="trace, volume, locked or coverage.")] = None,
     timeout: Timeout = api.DEFAULT_TIMEOUT,
     solver: Solver = "auto",
@@ -53,7 +53,7 @@ def envelope(
     with reporting_errors(as_json), progress_on_stderr("searching for the envelope") as progress:
         result = api.envelope(
             file,
-            wind=wind,
+            wind=None if wind is None else span(wind, "--wind"),
             objective=objective,
             cache=cache,
             timeout=timeout,

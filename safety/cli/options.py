@@ -30,3 +30,8 @@ def assignments(texts: list[str] | None, option: str) -> dict[str, str]:
             raise InputError(f"{option}: write NAME=VALUE, not {text!r}")
         found[name.strip()] = value.strip()
     return found
+
+
+def span(text: str, option: str) -> tuple[float, float]:
+    low, colon, high = text.partition(":")
+    return number(low, option), number(high if colon else low, option)

@@ -33,8 +33,8 @@ from solvers.master.loop import Iteration
 from solvers.program import Program
 
 NAME = "lead_lag"
-ITERATIONS, CLOSED, STALLED = 10, 0.1, 0.022
-SMOOTHING = 0.5  # the weight of earlier prices, which keeps the answers from swinging
+ITERATIONS, CLOSED, STALLED = 12, 0.05, 0.01
+SMOOTHING = 0.35  # the weight of earlier prices, which keeps the answers from swinging
 IDLE = 2e-3  # an answer with less weight than this leaves the mixture
 
 Prices = dict[str, np.ndarray]  # by location, for each monomial of the drivetrain's basis; under "", for its level
@@ -49,14 +49,14 @@ class Mixture:
     prices: Prices
 
 
-def _template(band: Band, states: Sequence[str], fine_for: float) -> Template:
-    return template_over(band, states, band.normal.mean[-1] + math.radians(fine_for))
+def _template(band: Band, states: Sequence[str]) -> Template:
+    return template_over(band, states, band.normal.mean[-1] + math.radians(FINE_FOR_DEG[NAME]))
 
 
 @lru_cache(maxsize=1)
 def _drivetrain(band: Band) -> tuple[TermProgram, Compiled]:
     """Compiled once in each worker. It is a cone, so it is bounded above at the trigger and below everywhere."""
-    template = _template(band, FORE_AFT + SHAFT, -math.inf)
+    template = _template(band, FORE_AFT + SHAFT)
     term = TermProgram(Program(TRACE_COST), band.setting, NAME, template, Form.of(MARGIN), "drivetrain")
     design = band.ellipsoid(band.turbine.proof.design_radius).projected([*FORE_AFT, *SHAFT, "pitch"])
     require_below(band, term, Form.of(design.form()))
@@ -86,9 +86,9 @@ def drivetrain_answer(band: Band, prices: Prices, settings: Settings) -> tuple[T
 def mix(band: Band, answers: Sequence[Term], settings: Settings) -> Mixture:
     """The blades' best term beside a nonnegative mixture of the drivetrain's answers."""
     program, setting = Program(TRACE_COST), band.setting
-    template = _template(band, FORE_AFT + EDGE, FINE_FOR_DEG[NAME])
+    template = _template(band, FORE_AFT + EDGE)
     term = TermProgram(program, setting, NAME, template, Form.of(MARGIN), "blades")
-    basis = _template(band, FORE_AFT + SHAFT, -math.inf).basis
+    basis = _template(band, FORE_AFT + SHAFT).basis
     weights = [program.scalar() for _ in answers]
     for weight in weights:
         program.require_nonnegative(weight)
@@ -151,6 +151,8 @@ def master_loop(band: Band, settings: Settings, report: Callable[[Iteration], No
         prices = {at: SMOOTHING * prices[at] + (1 - SMOOTHING) * mixture.prices[at] for at in prices}
         priced_share = SMOOTHING * priced_share + (1 - SMOOTHING) * mixture.share
     if mixture.share <= 0:
-        return Widest(NAME, 0.0, reason=f"no sum of terms for {NAME} admits even the centre of normal operation")
+        return Widest(
+            NAME, 0.0, reason=f"no sum of terms for {NAME} admits even the centre of normal operation", too_tight=True
+        )
     widest: Widest = yield add_up, band, mixture, answers
     return widest

@@ -36,6 +36,7 @@ class Widest:
     barrier: Barrier | None = None
     reason: str = ""
     reused: bool = False
+    too_tight: bool = False  # the solver did its job, and the limit is the obstacle
 
 
 def template_over(band: Band, states: Sequence[str], fine_until: float) -> Template:
@@ -98,7 +99,9 @@ def widest_barrier(band: Band, name: str, settings: Settings, cache: Cache) -> W
     if not solution.status.has_point:
         return Widest(name, 0.0, reason=f"the solver gave no barrier for {name} ({solution.detail})")
     if solution.number(share) <= 0:
-        return Widest(name, 0.0, reason=f"no barrier for {name} admits even the centre of normal operation")
+        return Widest(
+            name, 0.0, reason=f"no barrier for {name} admits even the centre of normal operation", too_tight=True
+        )
     barrier, radius = program.extract(solution), band.turbine.proof.design_radius * math.sqrt(solution.number(share))
     if reason := flaw(band.setting.system, [barrier]):
         return Widest(name, 0.0, reason=f"the checker rejected the answer of {solution.detail}, at {reason}")
