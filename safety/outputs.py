@@ -11,6 +11,7 @@ from polymodels.errors import InputError
 from polymodels.files import write_atomically
 from safety.certificate import write_certificate
 from safety.results import Result
+from safety.supervisor.timing import DEFAULT_TIMING, Timing
 
 
 def prepare_directory(directory: str | Path | None) -> None:
@@ -24,7 +25,9 @@ def prepare_directory(directory: str | Path | None) -> None:
         raise InputError(f"{directory}: cannot write there: permission denied")
 
 
-def write_outputs(result: Result, directory: str | Path | None, supervisor: bool = False) -> Result:
+def write_outputs(
+    result: Result, directory: str | Path | None, supervisor: bool = False, timing: Timing = DEFAULT_TIMING
+) -> Result:
     if directory is None:
         return result
     folder, files = Path(directory), dict(result.files)

@@ -1,8 +1,18 @@
 """Options whose values have a little syntax of their own."""
 
 import math
+from typing import Annotated
+
+import typer
 
 from polymodels.errors import InputError
+from safety.supervisor.timing import DEFAULT_TIMING, Timing
+
+SampleTime = Annotated[float | None, typer.Option(help="Seconds between the supervisor's samples. Default: 0.01.")]
+TriggerDelay = Annotated[float | None, typer.Option(help="Seconds from a trip to the shutdown. Default: 0.02.")]
+SensorError = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=VALUE", help="A bound on an input's error, in SI units. Repeatable.")
+]
 
 
 def number(text: str, option: str) -> float:
@@ -35,3 +45,13 @@ def assignments(texts: list[str] | None, option: str) -> dict[str, str]:
 def span(text: str, option: str) -> tuple[float, float]:
     low, colon, high = text.partition(":")
     return number(low, option), number(high if colon else low, option)
+
+
+def timing_from(sample_time: float | None, trigger_delay: float | None, sensor_error: list[str] | None) -> Timing:
+    """The timing that the three options give; None stands for the default."""
+    errors = assignments(sensor_error, "--sensor-error")
+    return Timing(
+        DEFAULT_TIMING.sample_time if sample_time is None else sample_time,
+        DEFAULT_TIMING.trigger_delay if trigger_delay is None else trigger_delay,
+        {name: number(value, "--sensor-error") for name, value in errors.items()},
+    )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -14,6 +16,7 @@ from polymodels.system import Interval, Location, System, bounds_as_faces
 from safety.certificate import Certificate, Claim
 from safety.supervisor.cells import Condition, Variables, build_cell, enclosing_box, rounded_down, rounded_up
 from safety.supervisor.runtime import ASSUMPTION_BROKEN, FIXED_CAUSES, OUTSIDE_DOMAIN, Observer, Region, Supervisor
+from safety.supervisor.timing import DEFAULT_TIMING, Timing
 
 LOCATION_INPUT = "location index"  # no variable's name has a space
 UNITS = {
@@ -28,7 +31,14 @@ UNITS = {
 OBSERVER_ROUNDING = 2.0**-47
 
 
-def build_supervisor(certificate: Certificate) -> Supervisor:
+def certificate_hash(certificate: Certificate) -> str:
+    """The SHA-256 of the certificate's file, as Featherline writes it."""
+    return hashlib.sha256((json.dumps(certificate, separators=(",", ":")) + "\n").encode()).hexdigest()
+
+
+def build_supervisor(
+    certificate: Certificate, timing: Timing = DEFAULT_TIMING, sha256: str | None = None
+) -> Supervisor:
     """The supervisor of a certificate that the caller has already checked."""
     claims = certificate["claims"]
     systems = [System.from_json(claim["problem"]) for claim in claims]
@@ -40,6 +50,8 @@ def build_supervisor(certificate: Certificate) -> Supervisor:
     ]
     parts = _turbine(certificate, systems, conditions) if "turbine" in certificate else _general(systems, conditions)
     scope = "all-time" if all(system.scope == "all-time" for system in systems) else "in-domain"
+    lag = claims[0]["wind"]["time_constant"] if "turbine" in certificate else None
+    parts |= dict(timing=timing, wind_time_constant=lag, certificate_sha256=sha256 or certificate_hash(certificate))
     return Supervisor(scope=scope, causes=(*FIXED_CAUSES, *names), **parts)
 
 

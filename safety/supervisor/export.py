@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-from dataclasses import asdict
 from typing import Any
 
 from polymodels.errors import InputError
@@ -13,6 +12,7 @@ from safety.certificate import Certificate, Claim
 from safety.supervisor.build import UNITS, build_supervisor
 from safety.supervisor.c_source import c_source
 from safety.supervisor.runtime import Supervisor
+from safety.supervisor.stored import to_json
 
 FORMAT, VERSION = "featherline-supervisor", 1
 SUFFIXES = {"json": ".json", "c": ".c"}
@@ -42,7 +42,7 @@ def export_text(certificate: Certificate, format: str) -> str:
     summary = _summary(certificate, supervisor)
     if format == "c":
         return c_source(supervisor, summary)
-    document = {"format": FORMAT, "version": VERSION, **summary, **asdict(supervisor)}
+    document = {"format": FORMAT, "version": VERSION, **summary, **to_json(supervisor)}
     lines = (f"{json.dumps(key)}:{json.dumps(value, separators=(',', ':'))}" for key, value in document.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
 

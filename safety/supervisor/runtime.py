@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from polymodels.errors import InputError
+from safety.supervisor.timing import Timing
 
 Array = NDArray[np.float64]
 Codes = NDArray[np.int32]
@@ -118,6 +119,9 @@ class Supervisor:
     causes: tuple[str, ...]
     observer: Observer | None
     regions: tuple[Region, ...]
+    timing: Timing
+    wind_time_constant: float | None
+    certificate_sha256: str
 
     def evaluate(self, inputs: Mapping[str, ArrayLike] | ArrayLike) -> Codes:
         """The code of each sample. Give `inputs` by name, or in order on an array's last axis."""

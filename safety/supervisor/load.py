@@ -1,0 +1,54 @@
+"""A checked certificate's supervisor, kept in the cache because checking a whole span takes a minute."""
+
+from __future__ import annotations
+
+import hashlib
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from polymodels.errors import InputError
+from safety.cache import Cache, content_key
+from safety.supervisor.build import build_supervisor, certificate_hash
+from safety.supervisor.runtime import Supervisor
+from safety.supervisor.stored import from_json, to_json
+from safety.supervisor.timing import DEFAULT_TIMING, Timing
+from safety.validation import CertificateSource, load_certificate, valid_certificate
+
+
+def load_supervisor(
+    certificate: CertificateSource, timing: Timing = DEFAULT_TIMING, cache: Cache | None = None
+) -> Supervisor:
+    """Check the certificate and build its supervisor, unless the cache (by default the user's) has done so."""
+    cache = Cache.of_user() if cache is None else cache
+    digest = _digest(certificate)
+    checked_key = content_key("checked", _code_digest("checker.py", "validation.py"), digest)
+    key = content_key(checked_key, _code_digest("supervisor/*.py"), timing.to_json())
+    with suppress(LookupError, TypeError, ValueError, AttributeError, InputError):  # a damaged entry is a miss
+        return from_json(cache.get(key))
+    content = load_certificate(certificate) if cache.get(checked_key) is True else valid_certificate(certificate)
+    if not isinstance(certificate, dict) and _digest(certificate) != digest:
+        raise InputError(f"{certificate}: the file changed while it was being read")
+    cache.put(checked_key, True)
+    supervisor = build_supervisor(content, timing, digest)
+    cache.put(key, to_json(supervisor))
+    return supervisor
+
+
+def _digest(certificate: CertificateSource) -> str:
+    if isinstance(certificate, dict):
+        return certificate_hash(certificate)
+    if not Path(certificate).is_file():
+        load_certificate(certificate)  # which names the cause
+        raise InputError(f"{certificate}: not a regular file")
+    try:
+        with open(certificate, "rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{certificate}: cannot read: {error.strerror}") from None
+
+
+@cache
+def _code_digest(*patterns: str) -> str:
+    paths = sorted(path for pattern in patterns for path in Path(__file__).parents[1].glob(pattern))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()

@@ -1,0 +1,73 @@
+"""How late and how wrong a supervisor's knowledge may be, and what the turbine may do meanwhile."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Real
+from types import MappingProxyType
+from typing import Any
+
+from polymodels.errors import InputError
+
+MAX_HORIZON = 0.5  # s; a tower period is about 3 s, and a longer look-ahead accepts nothing
+TORQUE_OVER_RATED = 1.15
+_LARGEST = 1e12
+
+
+@dataclass(frozen=True)
+class Timing:
+    """In SI units. `sensor_error` bounds the error of inputs, by name.
+
+    Until the shutdown starts, pitch moves either way at up to `pitch_rate` (None: the shutdown ramp's), and the
+    generator's torque, on the low-speed side, is between 0 and `generator_torque` (None: 1.15 times rated).
+    """
+
+    sample_time: float = 0.01
+    trigger_delay: float = 0.02
+    sensor_error: Mapping[str, float] = field(default_factory=dict)
+    pitch_rate: float | None = None
+    generator_torque: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("sample_time", "trigger_delay", "pitch_rate", "generator_torque"):
+            if getattr(self, name) is not None or name in ("sample_time", "trigger_delay"):
+                object.__setattr__(self, name, _bound(getattr(self, name), name.replace("_", " ")))
+        if not isinstance(self.sensor_error, Mapping) or not all(isinstance(k, str) for k in self.sensor_error):
+            raise InputError("the sensor error must map names of inputs to bounds")
+        errors = {name: _bound(value, f"sensor error of {name}") for name, value in sorted(self.sensor_error.items())}
+        object.__setattr__(self, "sensor_error", MappingProxyType(errors))
+        if self.horizon > MAX_HORIZON:
+            raise InputError(f"sample time plus trigger delay is {self.horizon:g} s; the limit is {MAX_HORIZON:g} s")
+
+    @staticmethod
+    def instant() -> Timing:
+        """No look-ahead: the answer is about the sampled state alone."""
+        return Timing(0.0, 0.0)
+
+    @property
+    def horizon(self) -> float:
+        return self.sample_time + self.trigger_delay
+
+    @property
+    def is_instant(self) -> bool:
+        return self.horizon == 0 and not any(self.sensor_error.values())
+
+    def to_json(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)} | {"sensor_error": {**self.sensor_error}}
+
+    def __hash__(self) -> int:
+        return hash(repr(self.to_json()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Timing, tuple(self.to_json().values())
+
+
+def _bound(value: Any, what: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= _LARGEST:
+        raise InputError(f"the {what} must be a number from 0 to {_LARGEST:g}, not {value!r}")
+    return math.fabs(value)
+
+
+DEFAULT_TIMING = Timing()
