@@ -1,83 +1,94 @@
-"""The raw columns of a log, from a text table or an OpenFAST binary file."""
+"""The raw columns of a log, from a text table or an OpenFAST binary file, in blocks of bounded size."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from polymodels.errors import InputError
-from polymodels.logs.table import NumberColumn, open_table
+from polymodels.logs.table import fold, open_table
 
-MAX_BINARY_BYTES = 256 * 2**20
-MAX_SAMPLES = 20_000_000
+Block = tuple[np.ndarray, np.ndarray]  # each row's place in the file, and its value in each requested column
+BLOCK_BYTES = 2**22
+MAX_CHANNELS = 100_000
+_WITH_TIME, _PACKED, _UNPACKED, _LONG_NAMES = range(1, 5)
 
 
 class TextSource:
-    """A CSV or OpenFAST `.out` file. Columns are read when asked for."""
+    """A CSV or OpenFAST `.out` file."""
 
-    def __init__(self, path: Path) -> None:
-        self._table = open_table(path, lambda name: name == "time", "a column Time")
-        self.names, self.units = self._table.names, self._table.units
-        self._lines = np.empty(0, dtype=int)
+    counts = "line"
 
-    def read(self, columns: Sequence[int]) -> list[np.ndarray]:
-        readers = [NumberColumn(self._table, column) for column in columns]
-        lines, blocks, samples = [], [], 0
-        for chunk in self._table.chunks(columns):
-            samples += len(chunk.lines)
-            if samples > MAX_SAMPLES:
-                raise InputError(f"{self._table.path}: more than {MAX_SAMPLES:,} samples; split the log")
-            lines.append(chunk.lines)
-            blocks.append([r.convert(c, chunk.lines) for r, c in zip(readers, chunk.cells, strict=True)])
-        for reader in readers:
-            reader.finish()
-        if not lines:
-            raise InputError(f"{self._table.path}: no samples")
-        self._lines = np.concatenate(lines)
-        return [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
+    def __init__(self, path: Path, time_headings: Sequence[str]) -> None:
+        self._table = open_table(path, set(map(fold, time_headings)).__contains__, f"a column {time_headings[0]}")
+        self.path, self.names, self.units = path, self._table.names, self._table.units
 
-    def place(self, sample: int) -> str:
-        return f"line {self._lines[sample]}"
+    def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
+        return self._table.numbers(columns)
 
 
 class BinarySource:
-    """An OpenFAST `.outb` file."""
+    """An OpenFAST `.outb` file. openfast_io would hold all of it in memory, many times over."""
+
+    counts = "sample"
 
     def __init__(self, path: Path) -> None:
-        from openfast_io.FAST_output_reader import load_binary_output
-
+        self.path = path
         try:
-            _check_binary_size(path)
-            with np.errstate(all="ignore"):
-                self._data, info, _ = load_binary_output(str(path))
+            with open(path, "rb") as stream:
+                self._read_header(stream, path.stat().st_size)
         except OSError as error:
             raise InputError(f"{path}: cannot read: {error.strerror}") from None
         except struct.error:
             raise InputError(f"{path}: cut short, or not an OpenFAST binary file") from None
-        self.names, self.units = tuple(info["attribute_names"]), tuple(info["attribute_units"])
 
-    def read(self, columns: Sequence[int]) -> list[np.ndarray]:
-        return [self._data[:, column].copy() for column in columns]
+    def _read_header(self, stream: BinaryIO, size: int) -> None:
+        def take(layout: str) -> tuple:
+            return struct.unpack(f"<{layout}", stream.read(struct.calcsize(f"<{layout}")))
 
-    def place(self, sample: int) -> str:
-        return f"sample {sample + 1}"
+        (self._kind,) = take("h")
+        (length,) = take("h") if self._kind == _LONG_NAMES else (10,)
+        channels, self._samples, *self._clock = take("iidd")
+        if not _WITH_TIME <= self._kind <= _LONG_NAMES or min(length, channels, self._samples) < 1:
+            raise InputError(f"{self.path}: not an OpenFAST binary file, or one without samples")
+        if channels > MAX_CHANNELS:
+            raise InputError(f"{self.path}: more than the limit of {MAX_CHANNELS:,} channels")
+        packed = self._kind != _UNPACKED
+        self._scales = np.array(take(f"{channels}f")) if packed else np.ones(channels)
+        self._offsets = np.array(take(f"{channels}f")) if packed else np.zeros(channels)
+        self._row = np.dtype(("<i2" if packed else "<f8", (channels,)))
+        (description,) = take("I")
+        self._times_at = stream.seek(description, 1) + 2 * length * (channels + 1)
+        self._rows_at = self._times_at + (4 * self._samples if self._kind == _WITH_TIME else 0)
+        if size < (needed := self._rows_at + self._samples * self._row.itemsize):
+            raise InputError(f"{self.path}: cut short: {size} bytes, but its header describes {needed}")
+        words = [stream.read(length).decode("latin-1").strip() for _ in range(2 * (channels + 1))]
+        self.names = tuple(words[: channels + 1])
+        self.units = tuple(word.strip("()") for word in words[channels + 1 :])
+
+    def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
+        size, channels = max(2, BLOCK_BYTES // (8 * len(self.names))), np.array(columns) - 1
+        for start in range(0, self._samples, size):
+            samples = np.arange(start, min(start + size, self._samples))
+            rows = np.fromfile(self.path, self._row, len(samples), offset=self._rows_at + start * self._row.itemsize)
+            with np.errstate(all="ignore"):  # a damaged scale gives NaN, which the reader names
+                block = (rows[:, channels] - self._offsets[channels]) / self._scales[channels]
+                block[:, channels < 0] = self._times(samples)[:, None]
+            yield samples + 1, block
+
+    def _times(self, samples: np.ndarray) -> np.ndarray:
+        if self._kind != _WITH_TIME:
+            first, step = self._clock
+            return np.asarray(first + step * samples)
+        scale, offset = self._clock
+        packed = np.fromfile(self.path, "<i4", len(samples), offset=self._times_at + 4 * int(samples[0]))
+        return np.asarray((packed - offset) / scale)
 
 
-def _check_binary_size(path: Path) -> None:
-    """openfast_io allocates whatever the header claims, so hold the header to the file's size first."""
-    size = path.stat().st_size
-    if size > MAX_BINARY_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_BINARY_BYTES // 2**20} MiB")
-    with open(path, "rb") as stream:
-        (kind,) = struct.unpack("<h", stream.read(2))
-        (name_length,) = struct.unpack("<h", stream.read(2)) if kind == 4 else (10,)
-        channels, samples = struct.unpack("<ii", stream.read(8))
-        if kind not in (1, 2, 3, 4) or min(name_length, channels, samples) < 1:
-            raise InputError(f"{path}: not an OpenFAST binary file, or one without samples")
-        stream.seek(16 + (0 if kind == 3 else 8 * channels), 1)
-        (description,) = struct.unpack("<I", stream.read(4))
-        needed = stream.tell() + description + 2 * name_length * (channels + 1)
-    needed += samples * (channels * (8 if kind == 3 else 2) + (4 if kind == 1 else 0))
-    if size < needed:
-        raise InputError(f"{path}: cut short: {size} bytes, but its header describes {needed}")
+Source = TextSource | BinarySource
+
+
+def open_source(path: Path, time_headings: Sequence[str]) -> Source:
+    return BinarySource(path) if path.suffix.lower() == ".outb" else TextSource(path, time_headings)

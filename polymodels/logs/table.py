@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -15,8 +15,10 @@ from polymodels.files import detect_encoding
 MAX_LINE_CHARACTERS = 2**20
 MAX_TITLE_LINES = 100
 CHUNK_CELLS = 500_000
+BATCH_CHARACTERS = 2**23
 _SEPARATORS = ("\t", ";", ",", "|", None)  # None: runs of blanks
 _NAME_WITH_UNIT = re.compile(r"(.+?)[\s_]*[(\[]([^()\[\]]*)[)\]]")
+_SHEET_ERROR = re.compile(r"#(N/?[ADV]|N/B|I/T|SAKNAS|[^\s#]{2,20}[!?])", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -52,17 +54,50 @@ class Table:
 
     def chunks(self, columns: Sequence[int]) -> Iterator[Chunk]:
         """The given columns of every row that is not blank."""
+        return self._chunks(islice(_lines(self.path, self.encoding), self.header_lines, None), columns)
+
+    def numbers(self, columns: Sequence[int]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Line numbers, and the given columns as a row for each; NaN where a cell holds no number."""
+        readers = [NumberColumn(self, column) for column in columns]
+        for first, texts in _batches(self.path, self.encoding, self.header_lines):
+            block = self._plain_numbers(texts, columns)
+            if block is None:
+                for chunk in self._chunks(enumerate(texts, first), columns):
+                    values = [r.convert(cells, chunk.lines) for r, cells in zip(readers, chunk.cells, strict=True)]
+                    yield chunk.lines, np.column_stack(values)
+                continue
+            lines = first + np.arange(len(texts))
+            # A fraction shows each reader that its column has decimal points.
+            for reader, column, row in zip(readers, columns, (block != np.rint(block)).argmax(axis=0), strict=True):
+                reader.convert([texts[row].split(self.separator)[column]], lines[row:])
+            yield lines, block
+        for reader in readers:
+            reader.finish()
+
+    def _plain_numbers(self, texts: list[str], columns: Sequence[int]) -> np.ndarray | None:
+        """Ten times faster than cell by cell, for full rows with no quotes, comments or decimal commas."""
+        separator, joined = self.separator, "".join(texts)
+        widths = {text.count(separator) + 1 if separator else len(text.split()) for text in texts}
+        if widths != {len(self.names)} or '"' in joined or "#" in joined:
+            return None
+        try:
+            block = np.loadtxt(texts, delimiter=separator, usecols=columns, comments=None, ndmin=2)
+        except ValueError:
+            return None
+        return block if len(block) == len(texts) else None
+
+    def _chunks(self, lines: Iterable[tuple[int, str]], columns: Sequence[int]) -> Iterator[Chunk]:
         size = max(1, CHUNK_CELLS // max(1, len(columns)))
-        rows = ((line, [cells[column] for column in columns]) for line, cells in self._rows())
+        rows = ((line, [cells[column] for column in columns]) for line, cells in self._rows(lines))
         while batch := list(islice(rows, size)):
             cells = [[row[index] for _, row in batch] for index in range(len(columns))]
             yield Chunk(np.array([line for line, _ in batch]), cells)
 
-    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+    def _rows(self, lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, list[str]]]:
         width = len(self.names)
-        for line, text in islice(_lines(self.path, self.encoding), self.header_lines, None):
+        for line, text in lines:
             cells = _split(text, self.separator)
-            if not any(cell.strip() for cell in cells) or text.startswith("#"):
+            if not any(cell.strip() for cell in cells) or _is_comment(text, cells):
                 continue
             if len(cells) < width or any(cell.strip() for cell in cells[width:]):
                 raise InputError(f"{self.path}: line {line}: {len(cells)} values under {width} column names")
@@ -152,13 +187,33 @@ def _width(cells: list[str]) -> int:
     return max((index + 1 for index, cell in enumerate(cells) if cell.strip()), default=0)
 
 
+def _is_comment(text: str, cells: list[str]) -> bool:
+    """A spreadsheet's error values start with # too, in every language, and so does a cell too narrow to show."""
+    if not text.startswith("#"):
+        return False
+    first = cells[0].strip()
+    return not (_SHEET_ERROR.fullmatch(first) or (first.startswith("##") and any(map(_is_number, cells[1:2]))))
+
+
 def _lines(path: Path, encoding: str) -> Iterator[tuple[int, str]]:
+    for first, texts in _batches(path, encoding, 0):
+        yield from enumerate(texts, first)
+
+
+def _batches(path: Path, encoding: str, skipped: int) -> Iterator[tuple[int, list[str]]]:
+    """Runs of whole lines after the first `skipped`, each with the number of its first line."""
     try:
         with open(path, encoding=encoding, errors="replace") as stream:
-            for line, text in enumerate(iter(lambda: stream.readline(MAX_LINE_CHARACTERS), ""), 1):
-                if len(text) == MAX_LINE_CHARACTERS:
+            for _ in range(skipped):
+                stream.readline(MAX_LINE_CHARACTERS)
+            first = skipped + 1
+            while text := stream.read(BATCH_CHARACTERS):
+                texts = (text + stream.readline(MAX_LINE_CHARACTERS)).rstrip("\x1a").removesuffix("\n").split("\n")
+                if len(longest := max(texts, key=len)) >= MAX_LINE_CHARACTERS:
+                    line = first + texts.index(longest)
                     raise InputError(f"{path}: line {line}: over {MAX_LINE_CHARACTERS} characters long")
-                yield line, text.rstrip("\n\x1a")
+                yield first, texts
+                first += len(texts)
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror}") from None
 

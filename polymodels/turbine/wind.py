@@ -81,15 +81,26 @@ def significant(value: float, digits: int = 3) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def estimate_wind(time: np.ndarray, wind: np.ndarray, settings: WindSettings) -> np.ndarray:
-    """The filter's exact output for a wind that is linear between samples; it starts at the first sample."""
+def estimate_wind(
+    time: np.ndarray, wind: np.ndarray, settings: WindSettings, restarts: np.ndarray | None = None
+) -> np.ndarray:
+    """The filter's exact output for a wind that is linear between samples; it starts at the first sample.
+
+    Wherever `restarts` is not NaN, the filter forgets the past and starts from that value.
+    """
     steps = np.diff(time) / settings.time_constant
     gains = -np.expm1(-steps)
-    inputs = gains * wind[:-1] + (1 - gains / steps) * np.diff(wind)
-    estimate = [float(wind[0])]
-    for gain, value in zip(gains.tolist(), inputs.tolist(), strict=True):
-        estimate.append((1 - gain) * estimate[-1] + value)
-    return np.array(estimate)
+    kept = np.r_[0.0, 1 - gains]
+    estimate = np.r_[wind[0], gains * wind[:-1] + (1 - gains / steps) * np.diff(wind)]
+    if restarts is not None:
+        chosen = ~np.isnan(restarts)
+        kept[chosen], estimate[chosen] = 0, restarts[chosen]
+    reach = 1
+    while reach < len(kept):  # estimate[k] += kept[k] * estimate[k - 1], over a reach that doubles with each pass
+        estimate[reach:] += kept[reach:] * estimate[:-reach]
+        kept[reach:] = kept[reach:] * kept[:-reach]
+        reach *= 2
+    return np.asarray(estimate)
 
 
 def wind_fingerprint(turbine: Turbine) -> str:

@@ -5,7 +5,7 @@ import pytest
 
 from polymodels.errors import InputError
 from polymodels.logs import read_log, table
-from polymodels.logs.log import QUANTITIES, causal_rate
+from polymodels.logs.channels import QUANTITIES, causal_rate
 
 CLEAN = "Time,RotSpeed,TTDspFA\n(s),(rpm),(mm)\n0,30,250.5\n0.5,60,500\n1,15,-125\n"
 SAVED_AS = {
