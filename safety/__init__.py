@@ -1,7 +1,7 @@
 """Featherline's public API. What is not named in `__all__` here may change between releases."""
 
 from polymodels.errors import InputError
-from safety.api import check, envelope, export, plot, problem, simulate, verify
+from safety.api import check, envelope, export, plot, problem, propose_limits, replay, simulate, verify
 from safety.checker import Invalid
 from safety.results import CheckResult, Result
 
@@ -15,6 +15,8 @@ __all__ = [
     "export",
     "plot",
     "problem",
+    "propose_limits",
+    "replay",
     "simulate",
     "verify",
 ]

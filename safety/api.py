@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,10 +12,13 @@ from polymodels.errors import InputError
 from polymodels.files import write_atomically
 from safety.outputs import prepare_directory, write_outputs
 from safety.results import CheckResult, Progress, Result, silent
+from safety.supervisor.timing import DEFAULT_TIMING, Timing
 from safety.validation import CertificateSource, load_certificate, valid_certificate, validate
 
 if TYPE_CHECKING:
     from polymodels.problem import Problem
+    from safety.supervisor.replay import Replay
+    from safety.turbine.proposal import Proposal
 
 DEFAULT_WIND = 20.0
 DEFAULT_TIMEOUT = 60.0
@@ -90,6 +93,9 @@ def envelope(
     file: str | Path | Problem | None = None,
     *,
     wind: float | tuple[float, float] | None = None,
+    operation: Sequence[str | Path] | None = None,
+    channels: Mapping[str, str] | None = None,
+    fit_wind: bool = False,
     objective: str | None = None,
     timeout: float = DEFAULT_TIMEOUT,
     solver: str = "auto",
@@ -110,38 +116,86 @@ def envelope(
     _require_method(method, master)
     _require_choice("objective", objective, (None, *OBJECTIVES))
     _require_timeout(timeout)
+    if operation is None and (channels or fit_wind):
+        raise InputError("--map and --fit-wind need logs: give --operation LOG...")
     prepare_directory(output)
     if file is None or (isinstance(file, str | Path) and is_turbine_file(file)):
         from polymodels.turbine.parameters import load_turbine
         from safety.cache import Cache
         from safety.methods import choose_for_turbine
+        from safety.turbine import from_logs
         from safety.turbine.job import Options, band_centers, turbine_envelope
         from solvers.cone import Settings
 
         _require_choice("a turbine's objective", objective, (None, "locked"))
         turbine = load_turbine(file)
         centers = band_centers(turbine, DEFAULT_WIND if wind is None else wind)
+        if operation is not None:
+            from_logs.require_unharmed(file, output, from_logs.TURBINE_FILE)
+            logs = from_logs.read_logs(operation, channels)
+            turbine = from_logs.turbine_from_logs(turbine, logs, fit_wind)
+            for warning in (warnings := from_logs.data_warnings(turbine, logs, centers)):
+                progress(f"warning: {warning}")
         settings = Settings(solver=solver, memory_limit=memory_for_each(job_count(jobs)))
         choice = choose_for_turbine(method)
         options = Options(settings, Cache.of_user() if cache else Cache(), progress, method=choice.method)
         with workers(jobs, scheduler) as executor:
             choice.announce(progress)
             result = turbine_envelope(turbine, centers, executor, options)
-        return write_outputs(choice.label(result), output, supervisor=True)
+        if operation is not None:
+            result = from_logs.with_turbine_file(result, turbine, warnings, output)
+        return write_outputs(choice.label(result), output, supervisor=True, report_on=turbine)
 
     from safety import problem_jobs
 
     given = _as_problem(file)
     if wind is not None:
         raise InputError(f"{given.origin}: --wind is for turbine files, and this is a problem file")
+    if operation is not None:
+        raise InputError(f"{given.origin}: --operation is for turbine files, and this is a problem file")
     request = problem_jobs.Request(method, master, solver, job_count(jobs), scheduler, timeout)
     result = problem_jobs.envelope(given, objective, request, progress)
-    if result.certificate is not None and output is not None:
-        from safety.envelopes.plot import plot_certificate
+    return write_outputs(result, output, supervisor=True, report_on=given.system)
 
-        plot_certificate(result.certificate, None, Path(output) / "envelope.png")
-        result = replace(result, files={"plot": Path(output) / "envelope.png"})
-    return write_outputs(result, output, supervisor=True)
+
+def propose_limits(
+    file: str | Path | None = None,
+    *,
+    operation: Sequence[str | Path],
+    channels: Mapping[str, str] | None = None,
+    fit_wind: bool = False,
+    output: str | Path | None = None,
+) -> Proposal:
+    """Limits for a turbine, from logs of its normal operation and shutdowns on its model. Nothing is proved."""
+    from polymodels.turbine.parameters import load_turbine
+    from safety.turbine.from_logs import read_logs, require_unharmed, turbine_from_logs
+    from safety.turbine.proposal import PROPOSAL_FILE, propose
+
+    prepare_directory(output)
+    require_unharmed(file, output, PROPOSAL_FILE)
+    turbine, logs = load_turbine(file), read_logs(operation, channels)
+    return propose(turbine_from_logs(turbine, logs, fit_wind), logs, output)
+
+
+def replay(
+    certificate: CertificateSource,
+    logs: Sequence[str | Path] | str | Path,
+    *,
+    channels: Mapping[str, str] | None = None,
+    sample_time: float | None = None,
+    trigger_delay: float = DEFAULT_TIMING.trigger_delay,
+    sensor_error: Mapping[str, float] | None = None,
+    progress: Progress = silent,
+) -> Replay:
+    """When and why the supervisor trips in each log. Among several logs, a bad one has an `error`; alone, it raises."""
+    from safety.supervisor.replay import replay_logs
+
+    timing = Timing(sample_time or 0.0, trigger_delay, sensor_error or {})
+    paths = [logs] if isinstance(logs, str | Path) else list(logs)
+    result = replay_logs(certificate, paths, channels, timing, sample_time is None, progress)
+    if len(paths) == 1 and result.errors:
+        raise InputError(result.errors[0])
+    return result
 
 
 def plot(

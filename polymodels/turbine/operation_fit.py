@@ -52,7 +52,9 @@ def fit_operation(logs: Sequence[Log], turbine: Turbine, model: TableModel) -> O
             band["covariance"] = _rounded((covariance + covariance.T) / 2)
         bands.append(OperationBand.model_validate(band))
     if not any(band.mean for band in bands):
-        raise InputError(f"the logs are too short: no wind band has {WELL_SAMPLED_SECONDS:g} s of samples")
+        best = max(bands, key=lambda band: band.seconds, default=None)
+        most = f"the fullest, at {best.center:g} m/s, has {best.seconds:.0f} s" if best else "none has any"
+        raise InputError(f"the logs are too short: a wind band needs {WELL_SAMPLED_SECONDS:g} s of samples, and {most}")
     return Operation(wind_fingerprint=wind_fingerprint(turbine), bands=tuple(bands))
 
 

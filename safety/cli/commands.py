@@ -8,7 +8,9 @@ import typer
 
 from safety import api
 from safety.cli.console import DONE, REFUTED, STATUS, AsJson, finish, progress_on_stderr, reporting_errors
+from safety.cli.operation import FitWind, Map, OperationLogs, ProposeLimits, TakesLogLists, proposal_lines
 from safety.cli.options import assignments, number, pair, span
+from safety.cli.replay import replay
 from safety.cli.summaries import check_lines, result_lines
 
 app = typer.Typer(
@@ -34,10 +36,14 @@ Timeout = Annotated[float, typer.Option(help="Seconds, after which the verdict o
 UNITS = {"rotor_speed": "rad/s", "tower": "m", "flap": "m", "lead_lag": "m", "torsion": "rad"}
 
 
-@app.command()
+@app.command(cls=TakesLogLists)
 def envelope(
     file: Annotated[Path | None, typer.Argument(help="A problem or turbine file. Left out: the NREL 5-MW.")] = None,
     wind: Annotated[str | None, typer.Option(metavar="V|LO:HI", help="A band, or a span, in m/s. Default: 20.")] = None,
+    operation: OperationLogs = None,
+    channels: Map = None,
+    fit_wind: FitWind = False,
+    propose_limits: ProposeLimits = False,
     objective: Annotated[str | None, typer.Option(help="trace, volume, locked or coverage.")] = None,
     timeout: Timeout = api.DEFAULT_TIMEOUT,
     solver: Solver = "auto",
@@ -50,10 +56,23 @@ def envelope(
     as_json: AsJson = False,
 ) -> None:
     """Find and prove the states from which a run is safe, and write their supervisor."""
+    if propose_limits:
+        with reporting_errors(as_json):
+            proposal = api.propose_limits(
+                file,
+                operation=operation or [],
+                channels=assignments(channels, "--map"),
+                fit_wind=fit_wind,
+                output=output,
+            )
+        finish(DONE, as_json, proposal.to_json(), proposal_lines(proposal, UNITS))
     with reporting_errors(as_json), progress_on_stderr("searching for the envelope") as progress:
         result = api.envelope(
             file,
             wind=None if wind is None else span(wind, "--wind"),
+            operation=operation or None,
+            channels=assignments(channels, "--map"),
+            fit_wind=fit_wind,
             objective=objective,
             cache=cache,
             timeout=timeout,
@@ -119,6 +138,9 @@ def export(
     with reporting_errors(as_json):
         api.export(certificate, format.lower(), output)
     finish(DONE, as_json, {"format": format.lower(), "output": str(output)}, [f"wrote {output}"])
+
+
+app.command()(replay)
 
 
 @app.command()

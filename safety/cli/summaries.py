@@ -16,6 +16,8 @@ def result_lines(result: Result) -> Iterator[str]:
         yield from _band_lines(envelope) if "wind" in envelope else _ellipsoid_lines(envelope)
     if "method" in result.details:
         yield f"method: {result.details['method']}, because {result.details['method_reason']}"
+    for warning in result.details.get("warnings", ()):
+        yield f"warning: {warning}"
     for path in result.files.values():
         yield f"wrote {path}"
 

@@ -1,0 +1,61 @@
+"""The `replay` command."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from safety import api
+from safety.cli.console import BAD_INPUT, DONE, AsJson, finish, printable, progress_on_stderr, reporting_errors
+from safety.cli.operation import Map
+from safety.cli.options import SensorError, TriggerDelay, assignments, timing_from
+
+if TYPE_CHECKING:
+    from safety.supervisor.replay import LogReplay
+
+
+def replay(
+    certificate: Annotated[Path, typer.Argument(metavar="CERTIFICATE", help="A certificate.json.")],
+    logs: Annotated[list[Path], typer.Argument(metavar="LOG...", help="OpenFAST .out or .outb files, or CSV logs.")],
+    channels: Map = None,
+    sample_time: Annotated[float | None, typer.Option(help="Seconds between samples. Default: the log's.")] = None,
+    trigger_delay: TriggerDelay = None,
+    sensor_error: SensorError = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a certificate's supervisor over logs, and say when and why it trips."""
+    with reporting_errors(as_json), progress_on_stderr("replaying") as progress:
+        timing = timing_from(sample_time, trigger_delay, sensor_error)
+        result = api.replay(
+            certificate,
+            logs,
+            channels=assignments(channels, "--map"),
+            sample_time=sample_time,
+            trigger_delay=timing.trigger_delay,
+            sensor_error=timing.sensor_error,
+            progress=progress,
+        )
+    for error in result.errors:
+        print(f"error: {printable(error)}", file=sys.stderr)
+    lines = [line for log in result.logs for line in _lines(log)]
+    finish(BAD_INPUT if result.errors else DONE, as_json, result.to_json(), lines)
+
+
+def _lines(log: LogReplay) -> Iterator[str]:
+    if log.error:
+        yield f"{log.log}: not replayed"
+        return
+    yield f"{log.log}: " + ("no trip" if log.trip_time is None else f"trips at {log.trip_time:.10g} s: {log.cause}")
+    yield f"  {log.checked:,} of {log.samples:,} samples checked" + (f"; separate trips: {log.trips}" * bool(log.trips))
+    if log.limit_time is not None:
+        yield f"  the limit {log.limit} is first broken at {log.limit_time:.10g} s"
+    for fault in log.faults:
+        yield f"  at {fault.time:.10g} s: {fault.cause}"
+    if more := log.fault_count - len(log.faults):
+        yield f"  and {more:,} more gaps or stretches of NaN"
+    for note in log.notes:
+        yield f"  note: {note}"

@@ -1,0 +1,67 @@
+"""What a replay needs to know of the thing supervised: its inputs in a log, and its limits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+
+from polymodels.logs.stream import LogStream, Piece
+from polymodels.system import System
+from polymodels.turbine.operation import OUTPUTS
+from polymodels.turbine.parameters import Turbine
+from polymodels.turbine.wind import WindSettings, estimate_wind
+from safety.supervisor.build import LOCATION_INPUT
+
+Breaches = Iterator[tuple[str, np.ndarray]]  # each limit's name, and the samples that break it
+
+
+class TurbineSubject:
+    states = None
+
+    def __init__(self, turbine: Turbine) -> None:
+        self._turbine = turbine
+
+    def pieces(self, stream: LogStream) -> Iterator[Piece]:
+        from polymodels.turbine.model import MEASURED
+
+        if stream.channels.offers("wind_estimate"):
+            return stream.pieces([*MEASURED, "pitch", "wind_estimate"])
+        return _with_estimate(stream.pieces([*MEASURED, "pitch", "wind"]), self._turbine.wind)
+
+    def breaches(self, values: Mapping[str, np.ndarray]) -> Breaches:
+        for name in OUTPUTS:
+            size = values[name] if name == "rotor_speed" else np.abs(values[name])
+            yield name, np.isfinite(size) & (size >= getattr(self._turbine.limits, name))
+
+
+def _with_estimate(pieces: Iterable[Piece], settings: WindSettings) -> Iterator[Piece]:
+    """The filter starts from the first known wind, and again after each fault."""
+    last_time, last_wind, last_estimate, last_known = 0.0, 0.0, 0.0, False
+    for piece in pieces:
+        time, known = np.r_[last_time, piece.time], np.r_[last_known, piece.known]
+        wind = np.where(known, np.r_[last_wind, piece.values["wind"]], 0)
+        restarts = np.r_[last_estimate, np.where(known[:-1] & known[1:], np.nan, wind[1:])]
+        estimate = estimate_wind(time, wind, settings, restarts)
+        piece.values["wind_estimate"] = estimate[1:]
+        last_time, last_wind, last_estimate, last_known = time[-1], wind[-1], estimate[-1], known[-1]
+        yield piece
+
+
+class ProblemSubject:
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self.states = (*system.states, *system.parameters, *([LOCATION_INPUT] if len(system.locations) > 1 else []))
+
+    def pieces(self, stream: LogStream) -> Iterator[Piece]:
+        return stream.pieces(self.states)
+
+    def breaches(self, values: Mapping[str, np.ndarray]) -> Breaches:
+        finite = np.isfinite([values[name] for name in self.states]).all(axis=0)
+        for index, location in enumerate(self._system.locations):
+            here = finite & (values.get(LOCATION_INPUT, 0) == index)
+            for name, region in location.unsafe.items():
+                inside = here
+                for face in region:
+                    inside = inside & (face(values) >= 0)
+                yield name, inside
