@@ -6,12 +6,17 @@ import json
 import os
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from polymodels.errors import InputError
 from polymodels.files import write_atomically
 from safety.certificate import write_certificate
 from safety.results import Result
 from safety.supervisor.timing import DEFAULT_TIMING, Timing
+
+if TYPE_CHECKING:
+    from polymodels.system import System
+    from polymodels.turbine.parameters import Turbine
 
 
 def prepare_directory(directory: str | Path | None) -> None:
@@ -26,7 +31,11 @@ def prepare_directory(directory: str | Path | None) -> None:
 
 
 def write_outputs(
-    result: Result, directory: str | Path | None, supervisor: bool = False, timing: Timing = DEFAULT_TIMING
+    result: Result,
+    directory: str | Path | None,
+    supervisor: bool = False,
+    timing: Timing = DEFAULT_TIMING,
+    report_on: Turbine | System | None = None,
 ) -> Result:
     if directory is None:
         return result
@@ -44,5 +53,9 @@ def write_outputs(
 
         files["master_plot"] = plot_runs(result.details["master"], folder / "master.png")
     result = replace(result, files=files | {"result": folder / "result.json"})
+    if report_on is not None:
+        from safety.report import add_report
+
+        result = add_report(result, report_on, folder)
     write_atomically(result.files["result"], json.dumps(result.to_json(), indent=1) + "\n")
     return result

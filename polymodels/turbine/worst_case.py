@@ -20,7 +20,7 @@ from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.simulate import Shutdowns, shutdown, steps_to_feather
 from polymodels.turbine.wind import WindBand
 
-__all__ = ["Violation", "boundary_trials", "lowest_pitch", "radius_upper", "reach"]
+__all__ = ["Violation", "WorstShutdown", "boundary_trials", "lowest_pitch", "radius_upper", "reach", "worst_shutdowns"]
 
 MAX_RADIUS = 30.0
 _FIRST_RADIUS = 10.0
@@ -48,6 +48,17 @@ class Violation:
     wind: Array
     filtered: Array
     peak: float
+
+
+@dataclass(frozen=True, eq=False)
+class WorstShutdown:
+    """A row per sample. `share` is the targeted output's peak over its limit; infinite if the run left the tables."""
+
+    share: float
+    time: Array
+    wind: Array
+    pitch: Array
+    states: Array
 
 
 @dataclass(frozen=True)
@@ -120,6 +131,23 @@ def boundary_trials(
         runs = shutdown(model, x0, [trial.pitch0 for trial in trials], wind, ascent.dt)
         shares[first : first + _BATCH] = _magnitudes(runs) / limits
     return shares
+
+
+def worst_shutdowns(
+    turbine: Turbine, model: TableModel, normal: Normal, band: WindBand, radius: float
+) -> dict[str, WorstShutdown]:
+    """For each limit, the shutdown from the ellipsoid's boundary that was found to come nearest to it."""
+    ascent = Ascent(turbine, model, normal, band)
+    found = []
+    for side, attempt in _survey(ascent, _sides(turbine, model), radius):
+        x0 = ascent.start(radius, attempt.pitch0, _unit(attempt.direction))
+        samples = steps_to_feather(model, attempt.pitch0, ascent.dt) + 1
+        wind = ascent.center + ascent.whole_wind(attempt, samples)[1]
+        run = shutdown(model, x0, attempt.pitch0, wind, ascent.dt, keep_states=True)
+        assert run.pitch is not None and run.states is not None
+        share, time = float(_magnitudes(run)[0, side.output] / side.limit), ascent.dt * np.arange(samples)
+        found.append((OUTPUTS[side.output], WorstShutdown(share, time, wind, run.pitch[0], run.states[0])))
+    return dict(sorted(found, key=lambda pair: pair[1].share))  # the worse side comes later, and stays
 
 
 def _magnitudes(runs: Shutdowns) -> Array:
