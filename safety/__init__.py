@@ -4,6 +4,7 @@ from polymodels.errors import InputError
 from safety.api import check, envelope, export, plot, problem, propose_limits, replay, simulate, verify
 from safety.checker import Invalid
 from safety.results import CheckResult, Result
+from safety.turbine_api import closed_loop, import_turbine
 
 __all__ = [
     "CheckResult",
@@ -11,8 +12,10 @@ __all__ = [
     "Invalid",
     "Result",
     "check",
+    "closed_loop",
     "envelope",
     "export",
+    "import_turbine",
     "plot",
     "problem",
     "propose_limits",

@@ -7,7 +7,9 @@ from typing import Annotated
 import typer
 
 from safety import api
+from safety.cli.closed_loop import closed_loop
 from safety.cli.console import DONE, REFUTED, STATUS, AsJson, finish, progress_on_stderr, reporting_errors
+from safety.cli.import_turbine import import_turbine
 from safety.cli.operation import FitWind, Map, OperationLogs, ProposeLimits, TakesLogLists, proposal_lines
 from safety.cli.options import assignments, number, pair, span
 from safety.cli.replay import replay
@@ -170,3 +172,7 @@ def simulate(
         peaks = api.simulate(file, like=like, at=at)
     rows = [f"{name:<12}{low:>11.4g}{high:>11.4g}  {UNITS[name]}" for name, (low, high) in peaks.items()]
     finish(DONE, as_json, {"peaks": peaks}, [f"{'':<12}{'least':>11}{'greatest':>11}", *rows])
+
+
+app.command()(closed_loop)
+app.command()(import_turbine)

@@ -1,0 +1,106 @@
+"""The calls behind `closed-loop` and `import-turbine`. They import late, so that starting is quick."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from polymodels.errors import InputError
+from polymodels.files import write_atomically
+from safety.outputs import prepare_directory
+from safety.results import Progress, silent
+from safety.supervisor.timing import DEFAULT_TIMING, Timing
+from safety.validation import CertificateSource, load_certificate
+
+if TYPE_CHECKING:
+    from polymodels.turbine.importer import Imported
+    from safety.turbine.situations import Comparison
+
+DEFAULT_OVERSPEED = 1.2
+LEAST_SAMPLE_TIME = 0.001
+CLOSED_LOOP_FILES = ("closed-loop.json", "closed-loop.png")
+_USUAL_WIND = 20.0
+
+
+def closed_loop(
+    certificate: CertificateSource,
+    *,
+    wind: float | None = None,
+    seed: int = 0,
+    overspeed: float = DEFAULT_OVERSPEED,
+    timing: Timing = DEFAULT_TIMING,
+    output: str | Path | None = None,
+) -> Comparison:
+    """Simulate normal operation and four faults: unprotected, with an overspeed trip, and with the supervisor."""
+    from polymodels.turbine.model import TableModel
+    from polymodels.turbine.parameters import parse_turbine
+    from safety.supervisor import load_supervisor
+    from safety.turbine.situations import compare
+
+    if not isinstance(seed, int) or seed < 0:
+        raise InputError(f"--seed must be a whole number from 0 up, not {seed!r}")
+    if not 1 < overspeed <= 2:
+        raise InputError(f"--overspeed is in rated speeds, above 1 and at most 2, not {overspeed:g}")
+    if 0 < timing.sample_time < LEAST_SAMPLE_TIME:
+        raise InputError(f"--sample-time: the simulation samples no faster than every {LEAST_SAMPLE_TIME:g} s")
+    prepare_directory(output)
+    supervisor = load_supervisor(certificate, timing)
+    if supervisor.observer is None:
+        raise InputError("closed-loop needs a turbine's certificate, and this one is about a problem file")
+    model = TableModel(parse_turbine(load_certificate(certificate)["turbine"], "the certificate's turbine"))
+    if wind is None:
+        centers = [round((each.low + each.high) / 2, 6) for each in supervisor.regions]
+        wind = min(centers, key=lambda center: abs(center - _USUAL_WIND))
+    comparison, traces = compare(model, supervisor, wind, seed, overspeed)
+    if output is not None:
+        from safety.turbine.situations_plot import plot_situations
+
+        table, plot = (Path(output) / name for name in CLOSED_LOOP_FILES)
+        write_atomically(table, json.dumps(comparison.to_json(), indent=1) + "\n")
+        plot_situations(comparison, traces, plot)
+    return comparison
+
+
+def import_turbine(
+    deck: str | Path,
+    output: str | Path | None = None,
+    *,
+    shutdowns: Sequence[tuple[str | Path, float]] = (),
+    operation: Sequence[str | Path] = (),
+    rated_speed: float | None = None,
+    rated_torque: float | None = None,
+    min_speed: float | None = None,
+    tip_speed_ratio: float | None = None,
+    pitch_rate: float | None = None,
+    progress: Progress = silent,
+) -> Imported:
+    """A turbine file from an OpenFAST deck. `shutdowns` are logs with their trigger times.
+
+    The settings replace the deck's. They are in SI units on the low-speed side, but `pitch_rate` is in deg/s.
+    """
+    from polymodels.logs import read_log
+    from polymodels.turbine.importer import import_deck
+
+    given = {
+        "rated_speed": rated_speed,
+        "rated_torque": rated_torque,
+        "min_speed": min_speed,
+        "tip_speed_ratio": tip_speed_ratio,
+        "pitch_rate": pitch_rate,
+    }
+    settings = {key: float(value) for key, value in given.items() if value is not None}
+    for key, value in settings.items():
+        if not 0 < value < math.inf:
+            raise InputError(f"--{key.replace('_', '-')} must be a positive number, not {value:g}")
+    if output is not None:
+        prepare_directory(Path(output).parent)
+        if Path(output).resolve() in [Path(each).resolve() for each in (deck, *operation, *dict(shutdowns))]:
+            raise InputError(f"{output}: is one of the inputs, and would be overwritten")
+    stops = [(read_log(path), at) for path, at in shutdowns]
+    imported = import_deck(Path(deck), settings, stops, [read_log(path) for path in operation], progress)
+    if output is not None:
+        write_atomically(output, imported.text)
+    return imported
