@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import threading
+import time
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -26,6 +28,18 @@ class _InThisProcess(Executor):
         future: Future[Any] = Future()
         future.set_result(function(*args, **kwargs))
         return future
+
+
+def _end_with_parent() -> None:
+    """A job that is killed must not leave its workers solving."""
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def job_count(jobs: int | None) -> int:
@@ -60,7 +74,7 @@ def workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[E
         if jobs == 1:
             yield _InThisProcess()
             return
-        pool = loky.ProcessPoolExecutor(jobs, env=ONE_THREAD | _NO_LEAK_RESTARTS)
+        pool = loky.ProcessPoolExecutor(jobs, initializer=_end_with_parent, env=ONE_THREAD | _NO_LEAK_RESTARTS)
         try:
             yield pool
         finally:

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from polymodels.turbine.model import SPEED, STATES, Array, TableModel
+from polymodels.turbine.model import SPEED, STATES, STEADY_WIND_RANGE, Array, TableModel
 from polymodels.turbine.operation import Normal
 from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.wind import WindBand, significant
@@ -18,6 +18,10 @@ SPEED_ROOM = 1.15
 # More of it, as a share of rated speed, by degrees past the usual start: room is cheap once loads fade.
 SPEED_EXTRA = ((18, 0.04), (36, 0.12))
 STATE_ROOM = dict.fromkeys(STATES[1:], 2.0) | {"tower_rate": 1.28}
+# In light wind the runs are small beside the fits' errors, so no bound goes below this multiple of its mode's
+# deflection at rated wind; for a rate, times the mode's frequency.
+LEAST_BOUNDS = dict(zip(STATES[1:], (4.0, 3.0, 1.5, 1.2, 2.2, 2.5, 2.5, 2.0), strict=True))
+EARLY_TOWER_RATE = ((3, 0.5), (15, 1.0))  # it widens the fits, so less of it by degrees past the usual start
 PITCH_UNDERSHOOT = math.radians(1)
 FADED_AFTER_DEG, FADED_WIDENING = 24, 2  # past the last start, loads fade and sectors may widen
 
@@ -49,6 +53,14 @@ def sector_edges(model: TableModel, normal: Normal, lowest: float) -> Array:
         edges.append(edges[-1] + width)
 
 
+def _least_bounds(model: TableModel) -> dict[str, float]:
+    steady = [model.steady_state(wind) for wind in np.arange(STEADY_WIND_RANGE[0], 16, 0.25)]
+    deflections = np.abs([state for state, _, _ in steady]).max(axis=0)[1::2]
+    frequencies = np.sqrt(-np.diagonal(model.linear[0, 2::2, 1::2]))
+    sizes = np.column_stack([deflections, deflections * frequencies]).ravel()
+    return {name: multiple * size for (name, multiple), size in zip(LEAST_BOUNDS.items(), sizes, strict=True)}
+
+
 def build_tube(model: TableModel, normal: Normal, band: WindBand) -> list[Section]:
     from polymodels.turbine.worst_case import reach  # loads the compiler for its kernels
 
@@ -64,7 +76,7 @@ def build_tube(model: TableModel, normal: Normal, band: WindBand) -> list[Sectio
     def speeds(pitches: Array) -> list[Array]:
         return [np.interp(pitches, surveyed, side[:, SPEED]) for side in (low, high)]
 
-    sections = []
+    sections, floors = [], _least_bounds(model)
     for start, stop in pairwise(edges):
         pitches = np.linspace(start, stop, 5)
         slowest, fastest = speeds(pitches)
@@ -75,7 +87,10 @@ def build_tube(model: TableModel, normal: Normal, band: WindBand) -> list[Sectio
         # Oscillations keep their amplitude whatever their phase, so the bounds never shrink.
         so_far = surveyed <= max(stop + step, surveyed[0])
         sizes = np.maximum(-low[so_far], high[so_far]).max(axis=0)
-        bounds = {name: significant(room * sizes[STATES.index(name)]) for name, room in STATE_ROOM.items()}
+        least = floors | {"tower_rate": floors["tower_rate"] * np.interp(elapsed, *np.transpose(EARLY_TOWER_RATE))}
+        bounds = {
+            name: significant(max(room * sizes[STATES.index(name)], least[name])) for name, room in STATE_ROOM.items()
+        }
         pitch = (significant(start, 10), significant(stop, 10))
         sections.append(Section(pitch, (significant(line[0]), significant(line[-1]), significant(half)), bounds))
     return sections

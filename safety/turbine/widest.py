@@ -23,6 +23,7 @@ from solvers.program import Identity, Program
 MARGIN = rational("1e-5")
 TRACE_COST = 1e-6
 GAP = 0.01
+MOST_SHARE = 16  # a limit that is far out of reach would leave the program unbounded
 # For how many degrees past the usual start a barrier needs coefficients quadratic in pitch.
 FINE_FOR_DEG = {"tower": math.inf, "lead_lag": 28, "speed_range": 28, "fore_aft_range": 28}
 
@@ -82,6 +83,7 @@ def widest_program(band: Band, name: str) -> tuple[BarrierProgram, Form]:
     share = program.scalar()
     shadow = band.ellipsoid(band.turbine.proof.design_radius).projected([*states, "pitch"]).form()
     require_below(band, barrier, -share + shadow)
+    program.require_nonnegative(-share + MOST_SHARE)
     program.minimise(-share)
     return barrier, share
 
