@@ -145,7 +145,7 @@ def worst_shutdowns(
         wind = ascent.center + ascent.whole_wind(attempt, samples)[1]
         run = shutdown(model, x0, attempt.pitch0, wind, ascent.dt, keep_states=True)
         assert run.pitch is not None and run.states is not None
-        share, time = float(_magnitudes(run)[0, side.output] / side.limit), ascent.dt * np.arange(samples)
+        share, time = float(_magnitudes(run)[0, side.output] / side.limit), ascent.dt * np.arange(samples, dtype=float)
         found.append((OUTPUTS[side.output], WorstShutdown(share, time, wind, run.pitch[0], run.states[0])))
     return dict(sorted(found, key=lambda pair: pair[1].share))  # the worse side comes later, and stays
 

@@ -26,6 +26,13 @@ PLANES = {
     ("flap_mode", "flap_mode_rate"): "flap",
     ("torsion", "edge_mode"): "lead_lag",
 }
+OWN_LIMITS = {
+    "speed": "rotor_speed",
+    "tower": "tower",
+    "flap_mode": "flap",
+    "torsion": "torsion",
+    "edge_mode": "lead_lag",
+}
 LABELS = {
     "speed": "rotor speed, rad/s",
     "tower": "tower top, m",
@@ -51,7 +58,7 @@ class BandSlices:
         )
         self._section = sector["section"]
         self.faces = [Polynomial.from_json(g) for face, g in location["domain"].items() if "pitch" not in face]
-        self.limits = [-Polynomial.from_json(g) for (g,) in location["unsafe"].values()]
+        self.limits = {side: -Polynomial.from_json(g) for side, (g,) in location["unsafe"].items()}
         self.barriers = [-Polynomial.from_json(barrier["value"][name]) for barrier in claim["barriers"]]
 
     def proved(self, point: Point) -> Array:
@@ -65,17 +72,17 @@ class BandSlices:
         return self.envelope["radius"] * np.sqrt(form.clip(0))
 
     def span(self, state: str, run: WorstShutdown | None) -> tuple[float, float]:
-        """Takes in the domain, the run, and the limits that bear mainly on this state."""
+        """Takes in the domain, the run, and the state's own limit."""
         if state == "speed":
             first, last, half = self._section["speed"]
             ends = [min(first, last) - half, max(first, last) + half]
         else:
             ends = [-self._section["bounds"][state], self._section["bounds"][state]]
-        width, here = ends[1] - ends[0], self.center[state]
-        for limit in self.limits:
+        here = self.center[state]
+        for side, limit in self.limits.items():
             room = limit(self.center)
             fall = room - limit(self.center | {state: here + 1})
-            if abs(room) < abs(fall) * width:
+            if fall and side.partition(".")[0] == OWN_LIMITS.get(state):
                 ends.append(here + room / fall)
         if run is not None:
             ends += run.states[:, STATES.index(state)].tolist()
@@ -101,7 +108,7 @@ def draw_slice(axes: Axes, band: BandSlices, states: tuple[str, str], run: Worst
     point = band.center | {states[0]: x[None, :], states[1]: y[:, None]}
     radius, legend = band.radius(point), dict[str, Any]()
     for label, depth, color, alpha in (
-        ("past a limit", -_least(band.limits, point), UNSAFE, 0.25),
+        ("past a limit", -_least(band.limits.values(), point), UNSAFE, 0.25),
         ("all barriers ≤ 0", band.proved(point), BARRIER, 0.25),
         ("ellipsoid", band.envelope["radius"] - radius, START, 0.4),
         (f"normal, {NORMAL_RADIUS:g} s.d.", NORMAL_RADIUS - radius, "#0b2e4f", 0.75),
@@ -111,7 +118,7 @@ def draw_slice(axes: Axes, band: BandSlices, states: tuple[str, str], run: Worst
             axes.contour(x, y, depth, [0], colors=[color], linewidths=1)
             legend[label] = Patch(facecolor=(color, alpha), edgecolor=color)
     axes.contour(x, y, _least(band.faces, point), [0], colors=[OUTSIDE], linewidths=0.8, linestyles="dashed")
-    legend["domain"] = Line2D([], [], color=OUTSIDE, linewidth=0.8, linestyle="dashed")
+    legend["domain at this pitch"] = Line2D([], [], color=OUTSIDE, linewidth=0.8, linestyle="dashed")
     if run is not None:
         across, up = (run.states[:, STATES.index(state)] for state in states)
         (legend["worst shutdown"],) = axes.plot(across, up, "o-", color=RUN, lw=0.7, markevery=[0], markersize=4)

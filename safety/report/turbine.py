@@ -16,7 +16,7 @@ from safety.report.comparison import stored_comparison
 from safety.report.figures import LIMITS, picture
 from safety.report.gusts import gust_demands
 from safety.report.parts import Gaps
-from safety.report.slices import LABELS, NORMAL_RADIUS, PLANES, BandSlices, draw_slice
+from safety.report.slices import NORMAL_RADIUS, PLANES, BandSlices, draw_slice
 from safety.results import Result
 
 Runs = Mapping[str, WorstShutdown]
@@ -93,8 +93,7 @@ def _detail(model: TableModel, claim: Claim, runs: Runs | None, gaps: Gaps) -> d
         return [
             (
                 picture(draw_slice, band, states, runs[limit] if runs else None),
-                f"{' and '.join(LABELS[state].partition(',')[0] for state in states).capitalize()}"
-                + (f", with the worst shutdown for {LIMITS[limit][0]}." if runs else "."),
+                f"Slice, with the worst shutdown for {LIMITS[limit][0]}." if runs else "Slice.",
             )
             for states, limit in PLANES.items()
         ]
