@@ -42,7 +42,8 @@ def _with_estimate(pieces: Iterable[Piece], settings: WindSettings) -> Iterator[
         time, known = np.r_[last_time, piece.time], np.r_[last_known, piece.known]
         wind = np.where(known, np.r_[last_wind, piece.values["wind"]], 0)
         restarts = np.r_[last_estimate, np.where(known[:-1] & known[1:], np.nan, wind[1:])]
-        estimate = estimate_wind(time, wind, settings, restarts)
+        with np.errstate(invalid="ignore"):  # time may stand still where the filter restarts
+            estimate = estimate_wind(time, wind, settings, restarts)
         piece.values["wind_estimate"] = estimate[1:]
         last_time, last_wind, last_estimate, last_known = time[-1], wind[-1], estimate[-1], known[-1]
         yield piece
