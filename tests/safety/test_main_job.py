@@ -12,6 +12,11 @@ from polymodels.turbine.operation import normal_operation
 from polymodels.turbine.parameters import load_turbine
 from polymodels.turbine.worst_case import boundary_trials
 from safety import checker
+from safety.cache import Cache
+from safety.turbine import composed
+from safety.turbine.job import band_centers
+from safety.turbine.steps import model_band
+from solvers.cone import Settings
 
 
 def test_the_envelope_is_large_and_its_files_are_written(turbine_job):
@@ -107,17 +112,22 @@ def test_a_truncated_certificate_is_bad_input(turbine_certificate, featherline, 
 
 
 def test_a_limit_that_normal_operation_breaks_is_named(featherline, tmp_path):
-    (tmp_path / "t.toml").write_text('extends = "nrel5mw"\n[limits]\ntorsion = 0.004')
+    (tmp_path / "t.toml").write_text('extends = "nrel5mw"\n[limits]\nflap = 3.0')
     status, out, _ = featherline("envelope", tmp_path / "t.toml", "-o", tmp_path / "out", "--json")
     report = json.loads(out)
     assert (status, report["verdict"], report["certificate"]) == (1, "unsafe", None)
-    assert "normal operation already breaks the torsion limit" in report["reason"]
+    assert "normal operation already breaks the flap limit" in report["reason"]
+    (shortfall,) = report["uncertified"]
+    assert (shortfall["wind"], shortfall["limit"], shortfall["limit_value"]) == (20, "flap", 3.0)
+    # An ordinary shutdown in OpenFAST reaches 3.7 m, and the default limit is certified.
+    assert 3.7 < shortfall["least_certifiable"] < 11.57
 
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         (["--wind", "80"], "80 m/s"),
+        (["--wind", "20:10"], "lower speed first"),
         (["--wind", "nan"], "nan"),
         (["--solver", "none"], "none"),
         (["--jobs", "0"], "jobs"),
@@ -143,3 +153,30 @@ def test_a_changed_limit_redoes_only_its_own_barrier_and_what_was_damaged(turbin
     solved = {line.split(", ")[1] for line in messages if "admits" in line and "cached" not in line}
     assert solved == {"flap", "speed_range"}
     assert result.envelopes[0]["barrier_radii"]["flap"] < turbine_job["envelopes"][0]["barrier_radii"]["flap"]
+
+
+@pytest.mark.parametrize("span", [(4, 32), (11, 14.5), (20, 20)])
+def test_bands_cover_a_span_with_overlap(span):
+    turbine = load_turbine()
+    centers = band_centers(turbine, span)
+    assert (centers[0], centers[-1]) == span
+    assert all(0 < step < 2 * turbine.wind.half_width - 0.4 for step in np.diff(centers))
+
+
+def test_the_lead_lag_barrier_as_a_sum_of_two_subsystems(turbine_job, monkeypatch):
+    monkeypatch.setattr(composed, "ITERATIONS", 2)
+    band, _ = model_band(load_turbine(), 20.0, Cache.of_user())
+    history, sent = [], None
+    loop = composed.master_loop(band, Settings(), history.append)
+    with pytest.raises(StopIteration) as end:
+        while True:
+            step, *arguments = loop.send(sent)
+            sent = step(*arguments)
+    widest, joint = end.value.value, turbine_job["envelopes"][0]["barrier_radii"]["lead_lag"]
+    assert 0.7 * joint < widest.radius < joint
+    assert history[0].lower <= history[1].lower <= history[1].upper < history[0].upper
+    blades, drivetrain = (
+        "".join(m for terms in part["value"].values() for m in terms) for part in widest.barrier.parts
+    )
+    assert "torsion" not in blades
+    assert "edge" not in drivetrain
