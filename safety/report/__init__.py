@@ -25,7 +25,7 @@ def write_report(result: Result, turbine: Turbine | None, path: str | Path, syst
 
 
 def add_report(result: Result, subject: Turbine | System, folder: Path) -> Result:
-    """The result with its report, and a problem's plot, among its files. A failure becomes a note."""
+    """The result with its report, and a problem's plot, among its files. A failure becomes a warning."""
     from polymodels.system import System
 
     turbine, system = (None, subject) if isinstance(subject, System) else (subject, None)
@@ -44,6 +44,6 @@ def add_report(result: Result, subject: Turbine | System, folder: Path) -> Resul
         except Exception as error:  # the proof stands, whatever went wrong here
             with suppress(OSError):
                 (folder / name).unlink()  # an earlier run's would pass for this one's
-            notes = [*result.details.get("notes", ()), f"{name} was not written: {type(error).__name__}: {error}"]
-            result = replace(result, details=result.details | {"notes": notes})
+            warnings = [*result.details.get("warnings", ()), f"{name} was not written: {type(error).__name__}: {error}"]
+            result = replace(result, details=result.details | {"warnings": warnings})
     return result

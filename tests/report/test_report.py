@@ -125,7 +125,7 @@ def test_a_failure_to_draw_keeps_the_certificate_and_drops_the_old_report(tmp_pa
     monkeypatch.setattr("safety.envelopes.plot.plot_slice", None)
     result = api.envelope(OSCILLATOR, jobs=1, output=tmp_path)
     assert result.verdict == "proved" and api.check(result.files["certificate"])
-    assert not (tmp_path / "report.html").exists() and "report.html was not written" in result.details["notes"][-1]
+    assert not (tmp_path / "report.html").exists() and "report.html was not written" in result.details["warnings"][-1]
 
 
 def test_a_hole_between_proved_bands_shows():
