@@ -27,7 +27,7 @@ def turbine_facts(result: Result, turbine: Turbine, gaps: Gaps) -> dict[str, Any
     failed = sorted(result.details.get("uncertified", ()), key=lambda each: each["wind"])
     claims = {claim["wind"]["center"]: claim for claim in (result.certificate or {}).get("claims", ())}
     proved = {each["wind"]: each for each in envelopes}
-    failed_winds = [each["wind"] for each in failed]
+    failed_winds = sorted({each["wind"] for each in failed})  # a band has an entry for each limit that binds
     winds = sorted([*proved, *failed_winds])
     model, limits = TableModel(turbine), [getattr(turbine.limits, name) for name in OUTPUTS]
     worst = {

@@ -75,10 +75,18 @@ def failure(wind, **known):
 
 def test_a_partly_proved_span_says_what_is_and_is_not_proved(proved, turbine, tmp_path):
     failed = [failure(12.0, limit="tower", limit_value=1.2, least_certifiable=1.37), failure(30.0)]
+    failed.append(failure(12.0, limit="flap", limit_value=11.57))
     result = replace(proved, verdict="unknown", details={"uncertified": failed})
     page = Page(write_report(result, override(turbine, {"name": MARKUP}), tmp_path / "report.html"))
     digest = hashlib.sha256(write_certificate(result.certificate, tmp_path).read_bytes()).hexdigest()
-    for words in ("only some wind bands", "18.75 to 21.25 m/s", "certified is 1.37", digest, "class I B"):
+    for words in (
+        "only some wind bands",
+        "18.75 to 21.25 m/s",
+        "certified is 1.37",
+        "flap limit of 11.57",
+        digest,
+        "class I B",
+    ):
         assert words in page.text
     assert page.text.count(MARKUP) == 4 and "incomplete" not in page.text
     assert len(page.images) >= 7
