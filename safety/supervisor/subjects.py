@@ -65,4 +65,4 @@ class ProblemSubject:
                 inside = here
                 for face in region:
                     inside = inside & (face(values) >= 0)
-                yield name, inside
+                yield name, np.asarray(inside)
