@@ -64,7 +64,8 @@ def run_closed_loop(model: TableModel, wind: Array, fault: Fault = NO_FAULT) -> 
     if not np.isfinite(rows).all():
         raise InputError(f"{model.turbine.name}: the closed loop diverges; check masses, stiffnesses and [control]")
     pitches, torques, inside = rows[lead:, len(STATES) :].T
-    return Run(TIME_STEP * np.arange(len(wind)), wind, rows[lead:, : len(STATES)], pitches, torques, inside > 0)
+    time = TIME_STEP * np.arange(len(wind), dtype=float)
+    return Run(time, wind, rows[lead:, : len(STATES)], pitches, torques, inside > 0)
 
 
 def measured_signals(model: TableModel, states: Array, pitch: Array) -> dict[str, Array]:

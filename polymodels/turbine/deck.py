@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import traceback
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -57,11 +58,20 @@ def read_deck(path: str | Path) -> Deck:
     except OSError as error:
         raise InputError(f"{error.filename or path}: cannot read: {error.strerror}") from None
     except Exception as error:  # openfast_io has no error type of its own
-        raise InputError(f"{path}: not an OpenFAST 5 deck: {error}") from None
+        raise InputError(
+            f"{_file_being_read(error) or path}: cut short, or not in OpenFAST 5's format: {error}"
+        ) from None
     for part in ("ElastoDynBlade", "ElastoDynTower", "AeroDynBlade"):
         if not _first(reader.fst_vt.get(part)):
             raise InputError(f"{path}: no {part} input; the deck must use ElastoDyn and AeroDyn")
     return reader.fst_vt
+
+
+def _file_being_read(error: Exception) -> str | None:
+    """openfast_io's errors name no file, but the innermost reader still holds it."""
+    values = (value for frame, _ in traceback.walk_tb(error.__traceback__) for value in frame.f_locals.values())
+    names = [str(value.name) for value in values if isinstance(value, io.TextIOWrapper)]
+    return names[-1] if names else None
 
 
 def physical_tables(deck: Deck, rated_speed: float) -> dict[str, Any]:

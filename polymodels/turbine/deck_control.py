@@ -56,6 +56,9 @@ def deck_control(main: Settings, structure: Mapping[str, Any]) -> tuple[dict[str
 
     `structure` is the deck's ElastoDyn input.
     """
+    for key in ("GBRatio", "GBoxEff"):
+        if not isinstance(structure[key], int | float) or not structure[key] > 0:
+            raise InputError(f"{main.file('EDFile')}: {key} must be a positive number, not {structure[key]!r}")
     if not main.number("CompServo", 0):
         return {}, ["the deck has no ServoDyn input"]
     if not main.file("ServoFile").is_file():
@@ -76,7 +79,7 @@ def deck_control(main: Settings, structure: Mapping[str, Any]) -> tuple[dict[str
             sources.append(f"{path.name} is not a ROSCO input file")
     if 0 < (rate := servo.number("PitManRat(1)", 0)) < _UNUSED:
         found["pitch_rate"] = rate
-    ratio, efficiency = structure["GBRatio"], structure.get("GBoxEff", 100) / 100
+    ratio, efficiency = structure["GBRatio"], structure["GBoxEff"] / 100
     to_rotor = {"rated_speed": 1 / ratio, "min_speed": 1 / ratio, "rated_torque": ratio / efficiency}
     return found | {key: found[key] * factor for key, factor in to_rotor.items() if key in found}, sources
 

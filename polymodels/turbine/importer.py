@@ -129,7 +129,7 @@ def _from_deck(path: Path, settings: Mapping[str, float], notes: dict[str, str])
     deck = read_deck(path)
     if main.number("CompSub", 0) or main.number("CompHydro", 0):
         notes["tower"] = "The deck's substructure or platform is LEFT OUT, so the real tower is softer than this."
-    found, sources = deck_control(main, deck["ElastoDyn"]) if deck["ElastoDyn"]["GBRatio"] > 0 else ({}, [])
+    found, sources = deck_control(main, deck["ElastoDyn"])
     control: dict[str, Any] = {**found, **settings}
     if missing := [_flag(key) for key in REQUIRED if key not in control]:
         raise InputError(f"{path}: control settings are missing ({'; '.join(sources)}); give {', '.join(missing)}")

@@ -15,7 +15,7 @@ SHUTDOWN_EVERY = 10.0  # s
 
 def starting_limits(model: TableModel, normal: Sequence[Log], shutdowns: Sequence[Log] = ()) -> dict[str, float]:
     """FACTORS times the largest loads in the logs, and in the model's shutdowns from normal operation."""
-    logged = [[np.abs(log[name]).max() for name in OUTPUTS] for log in (*normal, *shutdowns)]
+    logged = [np.array([np.abs(log[name]).max() for name in OUTPUTS]) for log in (*normal, *shutdowns)]
     largest = np.max([*logged, *(_largest_in_shutdowns(model, log) for log in normal)], axis=0)
     return {name: significant(FACTORS[name] * load) for name, load in zip(OUTPUTS, largest, strict=True)}
 

@@ -32,7 +32,7 @@ def turbulent_wind(model: TableModel, mean: float, samples: int, dt: float, seed
     """Wind at steps of `dt`, from sines of random phase. Each mean wind has its own phases."""
     rotor_speed = model.steady_state(mean)[0][0]
     count = next_fast_len(samples)
-    frequency = np.fft.rfftfreq(count, dt)
+    frequency = np.fft.rfftfreq(count, dt).astype(float)
     amplitude = np.sqrt(2 * frequency[1] * spectrum(frequency, mean, model.turbine.rotor.radius, rotor_speed))
     amplitude[0] = 0
     phase = np.random.default_rng([seed, round(1000 * mean)]).uniform(0, 2 * np.pi, len(frequency))

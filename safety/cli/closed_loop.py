@@ -52,7 +52,7 @@ def _lines(found: Comparison) -> Iterator[str]:
         remarks = [
             each.cause,
             "wind outside the assumptions, so no proof applies" if each.wind_assumptions_held is False else None,
-            "left the model's tables" if each.left_tables else None,
+            "ends where it leaves the model's tables" if each.left_tables else None,
         ]
         yield f"  {each.protection:<12}{trip:>8}{peaks}  {'; '.join(filter(None, remarks))}".rstrip()
     if found.protected:

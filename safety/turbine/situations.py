@@ -113,10 +113,11 @@ def compare(
             trace, left_tables = _follow(model, run, situation.seconds, start)
             peaks = dict(zip(OUTPUTS, np.abs(trace.shares).max(axis=0).tolist(), strict=True))
             broken = [name for name, peak in peaks.items() if peak >= 1]
-            held = None if start is None else _assumptions_held(model, supervisor, run, start, trace.time[-1])
-            outcomes.append(
-                Outcome(situation.name, protection, *(trip or (None, None)), peaks, broken, held, left_tables)
-            )
+            held = None
+            if start is not None and not left_tables:
+                held = _assumptions_held(model, supervisor, run, start, trace.time[-1])
+            at, cause = trip or (None, None)
+            outcomes.append(Outcome(situation.name, protection, at, cause, peaks, broken, held, left_tables))
             traces.append(trace)
     timing = supervisor.timing.to_json()
     return Comparison(turbine.name, mean, seed, scale, overspeed, timing, EVENT_TIME, outcomes), traces
@@ -140,7 +141,7 @@ def _trips(
 ) -> dict[str, tuple[float, str] | None]:
     """Each protection's first trip. Nothing acts before it, so one unprotected run serves them all."""
     sample_time = supervisor.timing.sample_time or TIME_STEP
-    samples = sample_time * np.arange(math.ceil(seconds / sample_time))
+    samples = sample_time * np.arange(math.ceil(seconds / sample_time), dtype=float)
     signals = measured_signals(model, _at(samples, run, run.states), np.interp(samples, run.time, run.pitch))
     signals["wind_estimate"] = np.interp(samples, run.time, estimate_wind(run.time, run.wind, model.turbine.wind))
     fast = np.flatnonzero(signals["rotor_speed"] > overspeed * model.turbine.control.rated_speed)
@@ -162,16 +163,17 @@ def _at(times: Array, run: Run, columns: Array) -> Array:
 def _follow(model: TableModel, run: Run, seconds: float, start: float | None) -> tuple[Trace, bool]:
     """The run until `start`, then its shutdown; and whether either left the model's tables."""
     before = run.time < (seconds if start is None else start)
-    time, states, pitch = run.time[before], run.states[before], run.pitch[before]
     left_tables = not run.inside[before].all()
-    if start is not None:
+    before[1:] &= np.logical_and.accumulate(run.inside)[:-1]  # beyond the tables the model means nothing
+    time, states, pitch = run.time[before], run.states[before], run.pitch[before]
+    if start is not None and not left_tables:
         pitch0 = np.interp(start, run.time, run.pitch)
         after = start + TIME_STEP * np.arange(steps_to_feather(model, pitch0, TIME_STEP) + 1)
         x0 = _at(after[:1], run, run.states)
         stop = shutdown(model, x0, pitch0, np.interp(after, run.time, run.wind), TIME_STEP, keep_states=True)
         assert stop.states is not None and stop.pitch is not None
         time, states, pitch = np.r_[time, after], np.r_[states, stop.states[0]], np.r_[pitch, stop.pitch[0]]
-        left_tables |= bool(stop.left_tables[0])
+        left_tables = bool(stop.left_tables[0])
     limits = [getattr(model.turbine.limits, name) for name in OUTPUTS]
     return Trace(time, np.interp(time, run.time, run.wind), pitch, model.output(states, pitch) / limits), left_tables
 
