@@ -215,21 +215,29 @@ def check(certificate: CertificateSource, problem: str | Path | None = None) -> 
     return validate(load_certificate(certificate), problem)
 
 
-def export(certificate: CertificateSource, format: str = "json", output: str | Path | None = None) -> str:
+def export(
+    certificate: CertificateSource,
+    format: str = "json",
+    output: str | Path | None = None,
+    timing: Timing = DEFAULT_TIMING,
+) -> str:
     """A certificate's supervisor as text; or, with the format "problem", its polynomial model as a problem file."""
     from safety.supervisor.export import FORMATS, export_text
+    from safety.supervisor.load import load_supervisor
 
     _require_choice("the format", format, (*FORMATS, "problem"))
-    checked = valid_certificate(certificate)
     if format == "problem":
         from polymodels.problem_writer import write_problem
         from polymodels.system import System
 
+        if timing != DEFAULT_TIMING:
+            raise InputError("sample time, trigger delay and sensor error belong to a supervisor, not a problem file")
+        checked = valid_certificate(certificate)
         if len(checked["claims"]) > 1:
             raise InputError("the certificate holds several problems, and a problem file holds one")
         text = write_problem(System.from_json(checked["claims"][0]["problem"]))
     else:
-        text = export_text(checked, format)
+        text = export_text(load_supervisor(certificate, timing), format)
     if output is not None:
         write_atomically(output, text)
     return text

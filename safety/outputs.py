@@ -43,10 +43,10 @@ def write_outputs(
     if result.certificate is not None:
         files["certificate"] = write_certificate(result.certificate, folder)
     if result.certificate is not None and supervisor:
-        from safety.supervisor.export import FORMATS, SUFFIXES, export_text
+        from safety.supervisor.build import build_supervisor
+        from safety.supervisor.export import SUFFIXES, export_texts
 
-        for kind in FORMATS:
-            text = export_text(result.certificate, kind)
+        for kind, text in export_texts(build_supervisor(result.certificate, timing)):
             files[f"supervisor_{kind}"] = write_atomically(folder / f"supervisor{SUFFIXES[kind]}", text)
     if "master" in result.details:
         from safety.composition.plot import plot_runs

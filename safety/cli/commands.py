@@ -11,7 +11,7 @@ from safety.cli.closed_loop import closed_loop
 from safety.cli.console import DONE, REFUTED, STATUS, AsJson, finish, progress_on_stderr, reporting_errors
 from safety.cli.import_turbine import import_turbine
 from safety.cli.operation import FitWind, Map, OperationLogs, ProposeLimits, TakesLogLists, proposal_lines
-from safety.cli.options import assignments, number, pair, span
+from safety.cli.options import SampleTime, SensorError, TriggerDelay, assignments, number, pair, span, timing_from
 from safety.cli.replay import replay
 from safety.cli.summaries import check_lines, result_lines
 
@@ -133,12 +133,15 @@ def check(
 def export(
     certificate: CertificateFile,
     output: Annotated[Path, typer.Option("--output", "-o", help="The file to write.")],
-    format: Annotated[str, typer.Option(help="json or c; or problem, for the polynomial model.")] = "json",
+    format: Annotated[str, typer.Option(help="json, python, c or st; or problem, for the polynomial model.")] = "json",
+    sample_time: SampleTime = None,
+    trigger_delay: TriggerDelay = None,
+    sensor_error: SensorError = None,
     as_json: AsJson = False,
 ) -> None:
     """Check a certificate, then write its supervisor."""
     with reporting_errors(as_json):
-        api.export(certificate, format.lower(), output)
+        api.export(certificate, format.lower(), output, timing_from(sample_time, trigger_delay, sensor_error))
     finish(DONE, as_json, {"format": format.lower(), "output": str(output)}, [f"wrote {output}"])
 
 

@@ -1,32 +1,44 @@
-"""Writes a supervisor as one C99 file: constant tables, and the evaluation of `runtime`."""
+"""Writes a supervisor as one C99 file: constant tables, and the kernel translated."""
 
 from __future__ import annotations
 
-import json
+import ast
 import re
-import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from safety.supervisor.runtime import Observer, Supervisor
+from safety.supervisor.heading import heading
+from safety.supervisor.runtime import Supervisor
+from safety.supervisor.tables import kind_of, work_sizes
+from safety.supervisor.translate import FLAG, INTEGER, REAL, Translator, indented, lines_of
+from safety.supervisor.vectors import Vector
 
 MAX_NAME_BYTES = 1000  # C99 promises string literals of only 4095
+TYPES = {INTEGER: "int32_t", FLAG: "int", REAL: "double", "None": "void", "Integers": "int32_t", "Reals": "double"}
+FIXED_CODES = ("RUN", "INVALID_INPUT", "NO_BAND", "OUTSIDE_DOMAIN", "ASSUMPTION_BROKEN")
 
 USAGE = """\
 // Compile this file, and declare its functions elsewhere with
 //     #define FEATHERLINE_DECLARATIONS_ONLY
 //     #include "this file"
-// or include it whole in one source file. It keeps no state and allocates nothing.
+// or include it whole in one source file. It allocates nothing, and its only state is the caller's.
 """
 
 DECLARATIONS = """\
 #ifdef __cplusplus
 extern "C" {
 #endif
-// 0 to keep running; any other answer means trip.
-int featherline_step(const double input[FEATHERLINE_INPUTS]);
+typedef struct { int code; } featherline_state;
+// Releases the latch. Call it before the first step.
+void featherline_reset(featherline_state *state);
+// Call it once a sample. 0 to keep running; any other answer means trip, and stays until a reset.
+int featherline_step(featherline_state *state, const double input[FEATHERLINE_INPUTS]);
+// The answer for one sample, without the latch.
+int featherline_evaluate(const double input[FEATHERLINE_INPUTS]);
 // The name of an answer, in UTF-8.
 const char *featherline_cause(int code);
+// The number of built-in tests that fail on this compiler and processor.
+int featherline_self_test(void);
 #ifdef __cplusplus
 }
 #endif
@@ -45,168 +57,163 @@ const char *featherline_cause(int code);
 #error "the rounding guard needs 64-bit doubles"
 #endif
 
-typedef struct { double low, high; int32_t first_cell, end_cell; } fl_region;
-typedef struct { double low, high, center, scale; } fl_axis;
-typedef struct { double spread; int32_t first_product, products, first_check, end_check; } fl_cell;
-typedef struct { double relative, absolute; int32_t code, part[4]; } fl_check;
-typedef struct { int32_t first, second; } fl_pair;
-"""
-
-HELPERS = """\
-static double fl_abs(double x)
-{
-#ifdef __GNUC__
-    return __builtin_fabs(x);
+#if defined(__GNUC__) && __GNUC__ >= 8
+#define FL_UNROLL _Pragma("GCC unroll 16")
 #else
-    return x < 0 ? -x : x;
+#define FL_UNROLL
 #endif
-}
+#ifdef __GNUC__
+#define fl_abs __builtin_fabs
+#else
+static inline double fl_abs(double x) { return x < 0 ? -x : x; }
+#endif
+#define FL_MAX(a, b) ((b) > (a) ? (b) : (a))
+#define FL_MIN(a, b) ((b) < (a) ? (b) : (a))
 """
 
-OBSERVE = """\
-// Model states from the signals. Returns 0 if a signal is beyond every domain.
-static int fl_observe(const double *input, double *point)
+INTERFACE = """\
+int featherline_evaluate(const double input[FEATHERLINE_INPUTS])
 {
-    double position = (input[FL_SIGNALS] - FL_FIRST_PITCH) * FL_NODES_PER_RADIAN, share;
-    int32_t i, node;
-    for (i = 0; i < FEATHERLINE_INPUTS; i++) point[i] = i < FL_SIGNALS ? 0 : input[i];
-    for (i = 0; i < FL_SIGNALS; i++)
-        if (!(fl_abs(input[i]) <= fl_limits[i])) return 0;
-    position = position < 0 ? 0 : position > FL_LAST_NODE ? FL_LAST_NODE : position;
-    node = position < FL_LAST_NODE ? (int32_t)position : FL_LAST_NODE - 1;
-    share = position - node;
-    for (i = 0; i < FL_ENTRIES; i++) {
-        const double here = fl_table[node * FL_ENTRIES + i], next = fl_table[(node + 1) * FL_ENTRIES + i];
-        point[fl_entries[i].first] += (here + share * (next - here)) * input[fl_entries[i].second];
-    }
-    return 1;
-}
-"""
-
-COPY = """\
-static int fl_observe(const double *input, double *point)
-{
-    int32_t i;
-    for (i = 0; i < FEATHERLINE_INPUTS; i++) point[i] = input[i];
-    return 1;
-}
-"""
-
-EVALUATION = """\
-// Whether a + b w + c w^2, plus its rounding guard, is <= 0 for every w within spread of middle.
-static int fl_passes(const fl_check *check, const double *monomial, double middle, double spread)
-{
-    double values[3], sizes[3], b, c, slope, reach, rise, guard;
-    int32_t k, i;
-    for (k = 0; k < 3; k++) {
-        double value = 0, size = 0;
-        for (i = check->part[k]; i < check->part[k + 1]; i++) {
-            const double term = fl_coefficients[i] * monomial[fl_monomials[i]];
-            value += term;
-            size += fl_abs(term);
-        }
-        values[k] = value;
-        sizes[k] = size;
-    }
-    b = values[1];
-    c = values[2];
-    slope = fl_abs(b + 2 * c * middle);
-    reach = fl_abs(middle) + spread;
-    rise = slope < -2 * c * spread ? slope * (slope / (-4 * c)) : (slope + c * spread) * spread;
-    guard = check->relative * (sizes[0] + (sizes[1] + sizes[2] * reach) * reach) + check->absolute;
-    return values[0] + (b + c * middle) * middle + rise + guard <= 0;
+    fl_work work;
+    return (int)fl_answer(&work, input);
 }
 
-static int fl_cell_code(int32_t index, const double *point)
+void featherline_reset(featherline_state *state)
 {
-    const fl_cell *cell = &fl_cells[index];
-    const fl_axis *axis = &fl_axes[index * FEATHERLINE_INPUTS];
-    const fl_pair *product = &fl_products[cell->first_product];
-    double scaled[FEATHERLINE_INPUTS], monomial[FL_MONOMIALS];
-    int32_t i;
-    for (i = FEATHERLINE_INPUTS - 1; i >= 0; i--) {
-        if (!(axis[i].low <= point[i] && point[i] <= axis[i].high)) return FEATHERLINE_OUTSIDE_DOMAIN;
-        scaled[i] = (point[i] - axis[i].center) * axis[i].scale;
-    }
-    monomial[0] = 1;
-    for (i = 0; i < cell->products; i++) monomial[i + 1] = monomial[product[i].first] * scaled[product[i].second];
-    for (i = cell->first_check; i < cell->end_check; i++)
-        if (!fl_passes(&fl_checks[i], monomial, scaled[FEATHERLINE_INPUTS - 1], cell->spread))
-            return (int)fl_checks[i].code;
-    return FEATHERLINE_RUN;
+    state->code = FEATHERLINE_RUN;
 }
 
-int featherline_step(const double input[FEATHERLINE_INPUTS])
+int featherline_step(featherline_state *state, const double input[FEATHERLINE_INPUTS])
 {
-    const double last = input[FEATHERLINE_INPUTS - 1];
-    double point[FEATHERLINE_INPUTS];
-    int cause = FEATHERLINE_NO_BAND, plausible;
-    int32_t i, k;
-    for (i = 0; i < FEATHERLINE_INPUTS; i++)
-        if (!(fl_abs(input[i]) <= DBL_MAX)) return FEATHERLINE_INVALID_INPUT;
-    plausible = fl_observe(input, point);
-    for (i = 0; i < FL_REGIONS; i++) {
-        if (!(fl_regions[i].low <= last && last <= fl_regions[i].high)) continue;
-        if (!plausible) return FEATHERLINE_OUTSIDE_DOMAIN;
-        for (k = fl_regions[i].first_cell; k < fl_regions[i].end_cell; k++) {
-            const int code = fl_cell_code(k, point);
-            if (code == FEATHERLINE_RUN) return code;
-            if (code > cause) cause = code;
-        }
-    }
-    return cause;
+    if (state->code == FEATHERLINE_RUN) state->code = featherline_evaluate(input);
+    return state->code;
 }
 
 const char *featherline_cause(int code)
 {
     return code >= 0 && code < FEATHERLINE_CAUSES ? fl_causes[code] : "unknown code";
 }
+
+int featherline_self_test(void)
+{
+    volatile double zero = 0;
+    double broken[FEATHERLINE_INPUTS];
+    featherline_state state;
+    int failures = 0, k;
+    for (k = 0; k < FEATHERLINE_VECTORS; k++) {
+        featherline_reset(&state);
+        failures += featherline_step(&state, &fl_vector_inputs[k * FEATHERLINE_INPUTS]) != fl_vector_codes[k];
+        if (state.code != FEATHERLINE_RUN) failures += featherline_step(&state, fl_vector_inputs) != fl_vector_codes[k];
+    }
+    for (k = 0; k < FEATHERLINE_INPUTS; k++) broken[k] = k ? fl_vector_inputs[k] : zero / zero;
+    return failures + (featherline_evaluate(broken) != FEATHERLINE_INVALID_INPUT);
+}
 #endif
 """
 
 
-def c_source(supervisor: Supervisor, summary: dict[str, Any]) -> str:
+class _C(Translator):
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        super().__init__(values)
+        self.definitions: dict[str, str] = {}  # callees first
+
+    def literal(self, value: float) -> str:
+        return repr(value)
+
+    def variable(self, function: str, name: str) -> str:
+        return name
+
+    def array(self, owner: str, name: str) -> str:
+        return f"w->{name}" if owner == "w" else f"fl_{name}"
+
+    def operator(self, symbol: str) -> str:
+        return symbol
+
+    def builtin(self, name: str, kind: str, arguments: list[str]) -> str:
+        spelling = f"({TYPES[name]})" if name in TYPES else "fl_abs" if name == "abs" else f"FL_{name.upper()}"
+        return f"{spelling}({', '.join(arguments)})"
+
+    def define(self, function: str) -> None:
+        body, given = list(self.block(self.functions[function].body, function)), dict(self.parameters(function))
+        declared = {
+            kind: [n for n, k in self.locals[function].items() if k == kind and n not in given] for kind in TYPES
+        }
+        declarations = [f"{TYPES[kind]} {', '.join(names)};" for kind, names in declared.items() if names]
+        parameters = ["fl_work *restrict w", *(f"const double *{name}" for name in self._signals(function))]
+        parameters += [f"{TYPES[kind]} {name}" for name, kind in given.items()]
+        head = f"static {TYPES[self.returns(function)]} fl_{function}({', '.join(parameters)})"
+        self.definitions[function] = "\n".join([head, "{", *indented([*declarations, *body]), "}\n"])
+
+    def _signals(self, function: str) -> list[str]:
+        return [each.arg for each in self.functions[function].args.args if each.arg == "signals"]
+
+    def value(self, node: ast.expr, function: str) -> tuple[str, str]:
+        if (call := self.called(node, function)) is None:
+            return self.expression(node, function)
+        name, arguments = call
+        if name not in self.definitions:
+            self.define(name)
+        return f"fl_{name}({', '.join(['w', *self._signals(name), *arguments])})", self.returns(name)
+
+    def block(self, nodes: Sequence[ast.stmt], function: str) -> Iterator[str]:
+        for node in nodes:
+            match node:
+                case ast.Assign(targets=[target], value=value):
+                    text, kind = self.value(value, function)
+                    yield f"{self.target(target, kind, function)} = {text};"
+                case ast.Expr(value=value):
+                    yield f"{self.value(value, function)[0]};"
+                case ast.Return(value=ast.expr() as value):
+                    yield f"return {self.value(value, function)[0]};"
+                case ast.Break():
+                    yield "break;"
+                case ast.If():
+                    yield f"if ({self.expression(node.test, function)[0]}) {{"
+                    yield from indented(self.block(node.body, function))
+                    if node.orelse:
+                        yield "} else {"
+                        yield from indented(self.block(node.orelse, function))
+                    yield "}"
+                case ast.For():
+                    i, first, end = self.loop(node, function)
+                    plain = end.isdigit() and not any(isinstance(each, ast.If) for each in node.body)
+                    yield f"{'FL_UNROLL ' * plain}for ({i} = {first}; {i} < {end}; {i}++) {{"
+                    yield from indented(self.block(node.body, function))
+                    yield "}"
+                case _:
+                    raise NotImplementedError(ast.unparse(node))
+
+
+def c_source(supervisor: Supervisor, vectors: Sequence[Vector]) -> str:
     """Users' text appears only in `//` comments and string literals, never in an identifier."""
-    codes = ("RUN", "INVALID_INPUT", "NO_BAND", "OUTSIDE_DOMAIN", "ASSUMPTION_BROKEN")
-    interface = [
+    code = _C(supervisor.tables)
+    code.define("answer")
+    sizes = work_sizes(supervisor.tables, len(supervisor.causes))
+    parts = [
+        # A backslash or its trigraph would extend a comment.
+        *(f"// {line}".rstrip() for line in heading(supervisor, r"[\\?]")),
+        USAGE,
         "#ifndef FEATHERLINE_SUPERVISOR_H",
         "#define FEATHERLINE_SUPERVISOR_H",
-        f"#define FEATHERLINE_CERTIFICATE_SHA256 {_string(summary['certificate_sha256'])}",
+        f"#define FEATHERLINE_CERTIFICATE_SHA256 {_string(supervisor.certificate_sha256)}",
+        f"#define FEATHERLINE_SAMPLE_TIME {supervisor.timing.sample_time!r}",
+        f"#define FEATHERLINE_TRIGGER_DELAY {supervisor.timing.trigger_delay!r}",
         f"#define FEATHERLINE_INPUTS {len(supervisor.inputs)}",
         f"#define FEATHERLINE_CAUSES {len(supervisor.causes)}",
-        *(f"#define FEATHERLINE_{name} {code}" for code, name in enumerate(codes)),
+        f"#define FEATHERLINE_VECTORS {len(vectors)}",
+        *(f"#define FEATHERLINE_{name} {number}" for number, name in enumerate(FIXED_CODES)),
+        DECLARATIONS,
+        _array("char *const", "causes", map(_string, supervisor.causes)),
+        _array("double", "vector_inputs", _literals([value for inputs, _ in vectors for value in inputs])),
+        _array("int", "vector_codes", _literals([answer for _, answer in vectors])),
+        *(_array(TYPES[kind_of(name)], name, _literals(supervisor.tables[name])) for name in code.used["t"]),
+        "\ntypedef struct {",
+        *(f"    double {name}[{sizes[name]}];" for name in code.used["w"]),
+        "} fl_work;\n",
+        *code.definitions.values(),
+        INTERFACE,
     ]
-    observer = [*_observer_tables(supervisor.observer), OBSERVE] if supervisor.observer else [COPY]
-    heading = map(_comment, _description(supervisor, summary))
-    return "\n".join([*heading, USAGE, *interface, DECLARATIONS, *_tables(supervisor), HELPERS, *observer, EVALUATION])
-
-
-def _description(supervisor: Supervisor, summary: dict[str, Any]) -> Iterator[str]:
-    yield f"Featherline supervisor: {supervisor.name}"
-    yield f"Generated from the certificate with SHA-256 {summary['certificate_sha256']}"
-    yield f"Scope: {supervisor.scope}. {summary['meaning']}"
-    if "limits" in summary:
-        yield f"Limits: {', '.join(summary['limits'])}"
-    yield ""
-    for k, (name, unit) in enumerate(zip(supervisor.inputs, supervisor.units, strict=True)):
-        yield f"input[{k}]: {name} ({unit})"
-    yield from (f"location {k}: {name}" for k, name in enumerate(supervisor.locations))
-    yield ""
-    yield from (f"answer {k}: {name}" for k, name in enumerate(supervisor.causes))
-    for k, claim in enumerate(summary["claims"], 1):
-        yield ""
-        yield f"Claim {k} assumes:" if claim["assumptions"] else f"Claim {k} has no assumption."
-        yield from (f"- {line}" for line in claim["assumptions"])
-        if claim["ellipsoid"]:
-            yield "Its ellipsoid, (x - center)' matrix (x - center) <= 1, is a summary; the code tests the barriers."
-            yield from (f"- {key}: {json.dumps(value)}" for key, value in claim["ellipsoid"].items())
-    yield ""
-
-
-def _comment(text: str) -> str:
-    """A line end would close the comment; a backslash or its trigraph would extend it."""
-    plain = re.sub(r"[^ -~]|[\\?]", lambda found: f"<U+{ord(found[0]):04X}>", text)
-    return "\n".join(f"// {line}" for line in textwrap.wrap(plain, 116, subsequent_indent="  ")) or "//"
+    return "\n".join(parts)
 
 
 def _string(text: str) -> str:
@@ -214,59 +221,10 @@ def _string(text: str) -> str:
     return '"' + re.sub(rb"[^\w .,:-]", lambda found: b"\\%03o" % found[0][0], data).decode() + '"'
 
 
-def _literal(value: Any) -> str:
-    if isinstance(value, tuple):
-        return "{" + ",".join(map(_literal, value)) + "}"
-    return value.hex() if isinstance(value, float) else _string(value) if isinstance(value, str) else str(value)
+def _literals(values: Sequence[float]) -> Iterator[str]:
+    """Hexadecimal is exact. C has no empty array."""
+    return ("0" if not x else x.hex() if isinstance(x, float) else str(x) for x in values or [0])
 
 
-def _array(kind: str, name: str, values: Iterable[Any]) -> str:
-    lines = [""]
-    for literal in map(_literal, values):
-        if len(lines[-1]) + len(literal) > 114:
-            lines.append("")
-        lines[-1] += f" {literal},"
-    return f"static const {kind} {name}[] = {{\n" + "".join(f"   {line}\n" for line in lines if line) + "};"
-
-
-def _tables(supervisor: Supervisor) -> Iterator[str]:
-    regions: list[Any] = []
-    cells: list[Any] = []
-    axes: list[Any] = []
-    checks: list[Any] = []
-    products: list[Any] = []
-    terms: list[tuple[int, float]] = []
-    for region in supervisor.regions:
-        regions.append((region.low, region.high, len(cells), len(cells) + len(region.cells)))
-        for cell in region.cells:
-            cells.append((cell.spread, len(products), len(cell.products), len(checks), len(checks) + len(cell.checks)))
-            axes += zip(cell.low, cell.high, cell.center, cell.scale, strict=True)
-            products += cell.products
-            for check in cell.checks:
-                starts = [len(terms)]
-                for part in check.parts:
-                    terms += part
-                    starts.append(len(terms))
-                checks.append((check.relative, check.absolute, check.code, tuple(starts)))
-    monomials = 2 + max(len(cell.products) for region in supervisor.regions for cell in region.cells)
-    terms = terms or [(0, 0.0)]  # C has no empty array
-    yield f"#define FL_REGIONS {len(regions)}\n#define FL_MONOMIALS {monomials}"
-    yield _array("char *const", "fl_causes", supervisor.causes)
-    yield _array("fl_region", "fl_regions", regions)
-    yield _array("fl_cell", "fl_cells", cells)
-    yield _array("fl_axis", "fl_axes", axes)
-    yield _array("fl_pair", "fl_products", products or [(0, 0)])
-    yield _array("fl_check", "fl_checks", checks or [(0.0, 0.0, 0, (0, 0, 0, 0))])
-    yield _array("uint16_t" if monomials < 2**16 else "int32_t", "fl_monomials", (index for index, _ in terms))
-    yield _array("double", "fl_coefficients", (coefficient for _, coefficient in terms)) + "\n"
-
-
-def _observer_tables(observer: Observer) -> Iterator[str]:
-    yield f"#define FL_SIGNALS {len(observer.limits)}"
-    yield f"#define FL_ENTRIES {len(observer.entries)}"
-    yield f"#define FL_LAST_NODE {len(observer.table) - 1}"
-    yield f"#define FL_FIRST_PITCH ({observer.first_pitch.hex()})"
-    yield f"#define FL_NODES_PER_RADIAN {observer.nodes_per_radian.hex()}"
-    yield _array("double", "fl_limits", observer.limits)
-    yield _array("fl_pair", "fl_entries", observer.entries)
-    yield _array("double", "fl_table", (value for node in observer.table for value in node)) + "\n"
+def _array(kind: str, name: str, literals: Iterable[str]) -> str:
+    return f"static const {kind} fl_{name}[] = {{\n{lines_of(literals, '    ')}\n}};"

@@ -10,19 +10,66 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
+from typing import Any
 
 from flint import fmpq
 
 from polymodels.errors import InputError
 from polymodels.polynomial import ONE, Monomial, Polynomial, Rational, Substitution
-from polymodels.system import Interval
-from safety.supervisor.runtime import OUTSIDE_DOMAIN, Cell, Check
+from polymodels.system import Interval, Location, System, bounds_as_faces
+from safety.certificate import Claim
+from safety.supervisor.tables import ASSUMPTION_BROKEN, OUTSIDE_DOMAIN
 
 ROUNDING = 2.0**-50  # four times the relative error of one operation, in any rounding mode
 FINAL_OPERATIONS = 32  # more than the maximum over the wind takes
 # With these ranges nothing overflows, and a product that underflows is wrong by less than UNDERFLOW.
 MONOMIAL_BITS, COEFFICIENT_BITS, SCALE_BITS, UNDERFLOW = 300, 300, 100, 2.0**-400
 Condition = tuple[int, Polynomial]  # the code to answer unless the polynomial is <= 0
+Terms = tuple[tuple[int, float], ...]  # (index of a monomial, coefficient)
+
+
+@dataclass(frozen=True)
+class Check:
+    code: int
+    parts: tuple[Terms, Terms, Terms]
+    relative: float
+    absolute: float
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One location of one claim; `Tables` describes the fields."""
+
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+    center: tuple[float, ...]
+    scale: tuple[float, ...]
+    spread: float
+    products: tuple[tuple[int, int], ...]
+    checks: tuple[Check, ...]
+
+
+def cell_tables(claims: Sequence[Sequence[Cell]]) -> dict[str, Any]:
+    cells = [cell for claim in claims for cell in claim]
+    checks = [check for cell in cells for check in cell.checks]
+    parts = [part for check in checks for part in check.parts]
+    return {
+        "band_cells": [0, *accumulate(map(len, claims))],
+        "cell_checks": [0, *accumulate(len(cell.checks) for cell in cells)],
+        "check_code": [check.code for check in checks],
+        **{key: [x for cell in cells for x in getattr(cell, key)] for key in ("low", "high", "center", "scale")},
+        "spread": [cell.spread for cell in cells],
+        "monomials": 2 + max(len(cell.products) for cell in cells),
+        "cell_products": [0, *accumulate(len(cell.products) for cell in cells)],
+        "product_monomial": [earlier for cell in cells for earlier, _ in cell.products],
+        "product_variable": [variable for cell in cells for _, variable in cell.products],
+        "check_terms": [0, *accumulate(map(len, parts))],
+        "term_monomial": [index for part in parts for index, _ in part],
+        "term_coefficient": [coefficient for part in parts for _, coefficient in part],
+        "relative_guard": [check.relative for check in checks],
+        "absolute_guard": [check.absolute for check in checks],
+    }
 
 
 @dataclass(frozen=True)
@@ -67,7 +114,7 @@ def enclosing_box(conditions: Sequence[Polynomial], names: Sequence[str]) -> dic
     return box
 
 
-def build_cell(name: str, conditions: Sequence[Condition], given: Mapping[str, Interval], variables: Variables) -> Cell:
+def build_cell(conditions: Sequence[Condition], given: Mapping[str, Interval], variables: Variables) -> Cell:
     """`given` holds the ranges that select this cell. A condition on one variable alone becomes a side of the box."""
     names = variables.names
     swept = None if variables.spread is None else names[-1]
@@ -89,7 +136,7 @@ def build_cell(name: str, conditions: Sequence[Condition], given: Mapping[str, I
     )
     table = _Monomials(names)
     checks = tuple(_check(code, unscale(g), swept, table, drift, reach) for code, g in kept)
-    return Cell(name, low, high, center, scale, spread, tuple(table.products), checks)
+    return Cell(low, high, center, scale, spread, tuple(table.products), checks)
 
 
 def _shapes_box(code: int, g: Polynomial, swept: str | None) -> bool:
@@ -142,3 +189,13 @@ def _check(code: int, g: Polynomial, swept: str | None, table: _Monomials, drift
     if drift:  # the mean value theorem, doubled to cover the rounding of this line
         absolute += 2 * total * g.degree * drift * reach ** (g.degree - 1)
     return Check(code, (tuple(parts[0]), tuple(parts[1]), tuple(parts[2])), relative, absolute)
+
+
+def conditions_in(claim: Claim, system: System, at: Location, codes: Mapping[str, int]) -> list[Condition]:
+    faces = [*at.domain.values(), *bounds_as_faces(system.parameters).values()]
+    assumed = [g for g in at.assume.values() if not g.variables & system.disturbances.keys()]
+    return [
+        *((OUTSIDE_DOMAIN, -g) for g in faces),
+        *((ASSUMPTION_BROKEN, -g) for g in assumed),
+        *((codes[str(b["name"])], Polynomial.from_json(b["value"][at.name])) for b in claim["barriers"]),
+    ]

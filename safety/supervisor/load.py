@@ -11,7 +11,6 @@ from polymodels.errors import InputError
 from safety.cache import Cache, content_key
 from safety.supervisor.build import build_supervisor, certificate_hash
 from safety.supervisor.runtime import Supervisor
-from safety.supervisor.stored import from_json, to_json
 from safety.supervisor.timing import DEFAULT_TIMING, Timing
 from safety.validation import CertificateSource, load_certificate, valid_certificate
 
@@ -25,13 +24,13 @@ def load_supervisor(
     checked_key = content_key("checked", _code_digest("checker.py", "validation.py"), digest)
     key = content_key(checked_key, _code_digest("supervisor/*.py"), timing.to_json())
     with suppress(LookupError, TypeError, ValueError, AttributeError, InputError):  # a damaged entry is a miss
-        return from_json(cache.get(key))
+        return Supervisor.from_json(cache.get(key))
     content = load_certificate(certificate) if cache.get(checked_key) is True else valid_certificate(certificate)
     if not isinstance(certificate, dict) and _digest(certificate) != digest:
         raise InputError(f"{certificate}: the file changed while it was being read")
     cache.put(checked_key, True)
     supervisor = build_supervisor(content, timing, digest)
-    cache.put(key, to_json(supervisor))
+    cache.put(key, supervisor.to_json())
     return supervisor
 
 

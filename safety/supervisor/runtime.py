@@ -1,109 +1,54 @@
-"""A supervisor as plain data, and its evaluation. `c_source` does the same operations in the same order."""
+"""A supervisor as plain data, and its evaluation."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from polymodels.errors import InputError
+from safety.supervisor import kernel
+from safety.supervisor.tables import (
+    ASSUMPTION_BROKEN,
+    FIXED_CAUSES,
+    INVALID_INPUT,
+    LARGEST,
+    NO_BAND,
+    OUTSIDE_DOMAIN,
+    RUN,
+    Integers,
+    Reals,
+    Tables,
+    Work,
+    as_arrays,
+    work_sizes,
+)
 from safety.supervisor.timing import Timing
 
-Array = NDArray[np.float64]
-Codes = NDArray[np.int32]
-Terms = tuple[tuple[int, float], ...]  # (index of a monomial, coefficient)
-
-RUN, INVALID_INPUT, NO_BAND, OUTSIDE_DOMAIN, ASSUMPTION_BROKEN = range(5)
-FIXED_CAUSES = ("run", "invalid input", "wind out of every band", "outside the domain", "an assumption is broken")
-CHUNK = 1 << 16
+__all__ = ["ASSUMPTION_BROKEN", "FIXED_CAUSES", "INVALID_INPUT", "NO_BAND", "OUTSIDE_DOMAIN", "RUN", "Supervisor"]
+Inputs = Mapping[str, ArrayLike] | ArrayLike
 
 
-@dataclass(frozen=True)
-class Check:
-    """Passes if max(a + b w + c w^2) + relative * size + absolute <= 0.
-
-    a, b, c are the `parts`; w is anywhere within the cell's `spread` of the last scaled variable; `size` is the
-    same polynomial with every term made positive.
-    """
-
-    code: int
-    parts: tuple[Terms, Terms, Terms]
-    relative: float
-    absolute: float
-
-    def passes(self, monomials: list[Array], middle: Array, spread: float) -> NDArray[np.bool_]:
-        values, sizes = np.zeros((2, 3, len(middle)))
-        for value, size, terms in zip(values, sizes, self.parts, strict=True):
-            for index, coefficient in terms:
-                term = coefficient * monomials[index]
-                value += term
-                size += np.abs(term)
-        a, b, c = values
-        slope, reach = np.abs(b + 2 * c * middle), np.abs(middle) + spread
-        peaked = slope < -2 * c * spread
-        rise = np.where(peaked, slope * (slope / np.where(peaked, -4 * c, 1)), (slope + c * spread) * spread)
-        size = sizes[0] + (sizes[1] + sizes[2] * reach) * reach
-        return np.asarray(a + (b + c * middle) * middle + rise + (self.relative * size + self.absolute) <= 0)
-
-
-@dataclass(frozen=True)
-class Cell:
-    """One location of one claim. It applies in the box [low, high], and scales by (variable - center) * scale."""
-
-    name: str
-    low: tuple[float, ...]
-    high: tuple[float, ...]
-    center: tuple[float, ...]
-    scale: tuple[float, ...]
-    spread: float
-    products: tuple[tuple[int, int], ...]  # monomial 0 is 1; monomial k + 1 is (earlier monomial) * (variable)
-    checks: tuple[Check, ...]
-
-    def codes(self, points: Array) -> Codes:
-        """The code of the first check that fails, for each column."""
-        scaled = (points - np.array(self.center)[:, None]) * np.array(self.scale)[:, None]
-        monomials = [np.ones(points.shape[1])]
-        for earlier, variable in self.products:
-            monomials.append(monomials[earlier] * scaled[variable])
-        codes = np.zeros(points.shape[1], np.int32)
-        for check in reversed(self.checks):
-            codes[~check.passes(monomials, scaled[-1], self.spread)] = check.code
-        return codes
-
-
-@dataclass(frozen=True)
-class Region:
-    """One claim. It applies while the last input is in [low, high]."""
+class Region(NamedTuple):
+    """A claim applies while the last input, for a turbine the wind estimate, is in this range."""
 
     low: float
     high: float
-    cells: tuple[Cell, ...]
 
 
-@dataclass(frozen=True)
-class Observer:
-    """States from measured signals, by a sparse matrix that is interpolated over pitch.
+@cache
+def _compiled() -> Callable[..., None]:
+    from numba import njit
+    from numba.extending import register_jitable
 
-    The inputs are the signals, then pitch and the wind estimate, which pass through.
-    """
-
-    first_pitch: float
-    nodes_per_radian: float
-    entries: tuple[tuple[int, int], ...]  # (state, signal)
-    table: tuple[tuple[float, ...], ...]  # for each node, the value of each entry
-    limits: tuple[float, ...]  # a signal of larger magnitude is outside every domain
-
-    def points(self, inputs: Array) -> Array:
-        count, last, table = len(self.limits), len(self.table) - 1, np.array(self.table).T
-        position = np.clip((inputs[count] - self.first_pitch) * self.nodes_per_radian, 0, last)
-        node = np.minimum(position.astype(np.intp), last - 1)
-        share, points = position - node, inputs.copy()
-        points[:count] = 0
-        for (state, signal), values in zip(self.entries, table, strict=True):
-            points[state] += (values[node] + share * (values[node + 1] - values[node])) * inputs[signal]
-        return points
+    for function in kernel.STEP_FUNCTIONS:
+        register_jitable(_nrt=False, error_model="numpy")(function)
+    compiled: Callable[..., None] = njit(cache=True, nogil=True)(kernel.answer_many)
+    return compiled
 
 
 @dataclass(frozen=True)
@@ -112,50 +57,69 @@ class Supervisor:
 
     name: str
     scope: str
+    certificate_sha256: str
+    timing: Timing  # with the turbine's defaults filled in
+    wind_time_constant: float | None
     inputs: tuple[str, ...]
     units: tuple[str, ...]
-    variables: tuple[str, ...]
     locations: tuple[str, ...]  # what the location input counts; empty if there is no such input
     causes: tuple[str, ...]
-    observer: Observer | None
-    regions: tuple[Region, ...]
-    timing: Timing
-    wind_time_constant: float | None
-    certificate_sha256: str
+    statement: dict[str, Any] = field(repr=False)  # what answer 0 means, and each claim's assumptions
+    examples: list[list[float]] = field(repr=False)  # inputs in the middle of each claim
+    tables: dict[str, Any] = field(repr=False)  # the fields of Tables that are in use
 
-    def evaluate(self, inputs: Mapping[str, ArrayLike] | ArrayLike) -> Codes:
+    @property
+    def regions(self) -> list[Region]:
+        return list(map(Region, self.tables["band_low"], self.tables["band_high"]))
+
+    @property
+    def observer(self) -> list[float] | None:
+        """The table from a turbine's signals to its states; None for any other problem."""
+        return self.tables.get("observer")
+
+    def evaluate(self, inputs: Inputs) -> Integers:
         """The code of each sample. Give `inputs` by name, or in order on an array's last axis."""
-        if isinstance(inputs, Mapping):
-            if missing := [name for name in self.inputs if name not in inputs]:
-                raise InputError(f"the supervisor's inputs lack {', '.join(missing)}")
-            inputs = np.stack(np.broadcast_arrays(*(inputs[name] for name in self.inputs)), axis=-1)
-        samples = np.asarray(inputs, float)
+        return self._run(inputs, self._arrays)[0]
+
+    def barrier_bounds(self, inputs: Inputs) -> dict[str, Reals]:
+        """What was compared with 0 for each barrier, in the last band tried; NaN where it was not needed."""
+        bounds = self._run(inputs, self._arrays._replace(traced=1))[1]
+        bounds[bounds == -LARGEST] = np.nan
+        return {self.causes[code]: bounds[..., code] for code in sorted(set(self.tables["check_code"]))}
+
+    def to_json(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)} | {"timing": self.timing.to_json()}
+
+    @staticmethod
+    def from_json(data: Mapping[str, Any]) -> Supervisor:
+        """Of what `to_json` gave. The tables are taken on trust."""
+        parts = {each.name: data[each.name] for each in fields(Supervisor)}
+        parts |= {key: tuple(data[key]) for key in ("inputs", "units", "locations", "causes")}
+        return Supervisor(**parts | {"timing": Timing(**data["timing"])})
+
+    @cached_property
+    def _arrays(self) -> Tables:
+        return as_arrays(self.tables)
+
+    def _run(self, inputs: Inputs, tables: Tables) -> tuple[Integers, Reals]:
+        samples = self._samples(inputs)
+        rows = np.require(samples.reshape(-1, len(self.inputs)), requirements="CW")
+        codes, bounds = np.empty(len(rows), np.int32), np.empty((len(rows), len(self.causes) * tables.traced))
+        work = Work(*map(np.zeros, work_sizes(self.tables, len(self.causes)).values()))
+        _compiled()(tables, work, rows, codes, bounds)
+        return codes.reshape(samples.shape[:-1]), bounds.reshape(*samples.shape[:-1], bounds.shape[1])
+
+    def _samples(self, inputs: Inputs) -> Reals:
+        if isinstance(inputs, Mapping) and (missing := [name for name in self.inputs if name not in inputs]):
+            raise InputError(f"the supervisor's inputs lack {', '.join(missing)}")
+        try:
+            if isinstance(inputs, Mapping):
+                columns = [inputs[name] for name in self.inputs]
+                single = all(isinstance(each, float) for each in columns)
+                inputs = np.array(columns) if single else np.stack(np.broadcast_arrays(*columns), axis=-1)
+            samples = np.asarray(inputs, float)
+        except (TypeError, ValueError):
+            raise InputError("the supervisor's inputs must be numbers, in arrays of one shape") from None
         if samples.shape[-1:] != (len(self.inputs),):
             raise InputError(f"the supervisor takes {len(self.inputs)} inputs: {', '.join(self.inputs)}")
-        rows = samples.reshape(-1, len(self.inputs))
-        codes = np.full(len(rows), INVALID_INPUT, np.int32)
-        finite = np.flatnonzero(np.isfinite(rows).all(axis=1))
-        with np.errstate(all="ignore"):  # a huge input may overflow, and then fails its comparison
-            for start in range(0, len(finite), CHUNK):
-                chosen = finite[start : start + CHUNK]
-                codes[chosen] = self._codes(np.ascontiguousarray(rows[chosen].T))
-        return codes.reshape(samples.shape[:-1])
-
-    def _codes(self, inputs: Array) -> Codes:
-        points, plausible = inputs, np.ones(inputs.shape[1], bool)
-        if self.observer:
-            points = self.observer.points(inputs)
-            plausible &= (np.abs(inputs[:-2].T) <= self.observer.limits).all(axis=1)
-        codes = np.full(inputs.shape[1], NO_BAND, np.int32)
-        for region in self.regions:
-            applies = (codes != RUN) & (region.low <= inputs[-1]) & (inputs[-1] <= region.high)
-            codes[applies] = np.maximum(codes[applies], OUTSIDE_DOMAIN)
-            candidates = np.flatnonzero(applies & plausible)
-            rows = points[:, candidates].T
-            for cell in region.cells:
-                inside = candidates[((rows >= cell.low) & (rows <= cell.high)).all(axis=1)]
-                inside = inside[codes[inside] != RUN]
-                if len(inside):
-                    found = cell.codes(points[:, inside])
-                    codes[inside] = np.where(found == RUN, RUN, np.maximum(found, codes[inside]))
-        return codes
+        return samples

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Real
 from types import MappingProxyType
@@ -53,6 +53,18 @@ class Timing:
     @property
     def is_instant(self) -> bool:
         return self.horizon == 0 and not any(self.sensor_error.values())
+
+    def require_plain(self) -> None:
+        """For a problem file, whose motion before the trigger nothing describes."""
+        if self not in (DEFAULT_TIMING, Timing.instant()):
+            raise InputError(
+                "sample time, trigger delay and sensor error are for turbines; a problem file's supervisor has no "
+                "look-ahead, and answers for the sampled state alone"
+            )
+
+    def require_inputs(self, inputs: Sequence[str]) -> None:
+        if unknown := [name for name in self.sensor_error if name not in inputs]:
+            raise InputError(f"sensor error: there is no input {unknown[0]!r}; choose from {', '.join(inputs)}")
 
     def to_json(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)} | {"sensor_error": {**self.sensor_error}}

@@ -1,0 +1,85 @@
+"""What a supervisor's answer means, and what it assumes, in words."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from polymodels.polynomial import Polynomial
+from safety.certificate import Certificate, Claim
+from safety.supervisor.timing import Timing
+
+UNITS = {
+    **dict.fromkeys(("speed", "rotor_speed", "generator_speed", "torsion_rate"), "rad/s"),
+    **dict.fromkeys(("torsion", "pitch"), "rad"),
+    **dict.fromkeys(("tower", "flap", "lead_lag", "flap_mode", "edge_mode"), "m"),
+    **dict.fromkeys(("tower_rate", "flap_rate", "lead_lag_rate", "flap_mode_rate", "edge_mode_rate"), "m/s"),
+    "wind_estimate": "m/s",
+}
+MEANINGS = {
+    "all-time": "From a state with answer 0, a run that keeps to the assumptions never meets an unsafe set.",
+    "in-domain": "From a state with answer 0, a run that keeps to the assumptions meets no unsafe set while it stays "
+    "in the domain. It may leave the domain, and nothing is proved from then on.",
+}
+INSTANT_MEANING = (
+    "A shutdown that starts at a state with answer 0 keeps the model within the limits until feather, if the wind "
+    "keeps to the assumptions of a band that accepts the state. Sampling, trigger delay, sensor error and model "
+    "error are not covered."
+)
+AHEAD_MEANING = (
+    "A shutdown that starts within {horizon:g} s of a sample with answer 0 keeps the model within the limits until "
+    "feather, if the wind keeps to the assumptions of a band that accepts the sample, both from the sample to the "
+    "trigger and from the trigger on, and sensors, pitch rate and generator torque keep to the settings. Model "
+    "error is not covered."
+)
+
+
+def statement(certificate: Certificate, scope: str, timing: Timing) -> dict[str, Any]:
+    turbine = certificate.get("turbine")
+    summary: dict[str, Any] = {"meaning": MEANINGS[scope]}
+    if turbine:
+        summary["meaning"] = INSTANT_MEANING if timing.is_instant else AHEAD_MEANING.format(horizon=timing.horizon)
+        summary["limits"] = [f"{name} {limit} {UNITS[name]}" for name, limit in turbine["limits"].items()]
+    summary["claims"] = [
+        {
+            "assumptions": _shutdown_assumptions(claim, turbine) if turbine else _assumptions(claim["problem"]),
+            "ellipsoid": _ellipsoid(claim, bool(turbine)),
+        }
+        for claim in certificate["claims"]
+    ]
+    return summary
+
+
+def _ellipsoid(claim: Claim, has_units: bool) -> dict[str, Any] | None:
+    envelope = claim.get("envelope")
+    if not isinstance(envelope, dict):
+        return None
+    return envelope | {"units": [UNITS[name] for name in envelope["states"]]} if has_units else envelope
+
+
+def _shutdown_assumptions(claim: Claim, turbine: dict[str, Any]) -> list[str]:
+    wind, pitch = claim["wind"], turbine["pitch"]
+    return [
+        f"At the sample the wind estimate is within {wind['half_width']} m/s of {wind['center']} m/s.",
+        f"The filtered wind v obeys v' = (U - v) / {wind['time_constant']} s, where U is the rotor wind; "
+        f"at the sample it is within {wind['estimate_error']} m/s of the estimate.",
+        f"U stays within {wind['excursion']} m/s of {wind['center']} m/s.",
+        f"Over the first t seconds the integral of (U - v)^2 is at most {wind['energy']} + {wind['power']} t (m^2/s).",
+        f"From the trigger the generator gives no torque, and the blades pitch at {pitch['rate_deg_per_s']} deg/s "
+        f"to {pitch['feather_deg']} deg.",
+    ]
+
+
+def _assumptions(problem: dict[str, Any]) -> list[str]:
+    lines = [
+        f"{name} {behaviour} in [{'-inf' if low is None else low}, {'inf' if high is None else high}]."
+        for kind, behaviour in (("parameters", "is constant,"), ("disturbances", "stays"))
+        for name, (low, high) in problem[kind].items()
+    ]
+    lines += [
+        f"Over the next t of time the integral of ({Polynomial.from_json(e['signal'])})^2 is at most "
+        f"{e['bound']} + {e['power']} t."
+        for e in problem["energy"].values()
+    ]
+    for at, location in problem["locations"].items():
+        lines += [f"In {at}, {Polynomial.from_json(g)} >= 0 ({name})." for name, g in location["assume"].items()]
+    return lines
