@@ -50,7 +50,7 @@ def tables_ahead(claims: Sequence[Claim], model: TableModel, free: Freedom, code
             extent[[PITCH, WIND]] = half_pitch, band.half_width + reachable.hull[:, WIND].max()
             ellipses = _ellipses(reachable, min(free.pitch_reach, half_pitch))
             scatter += ellipses.sum(axis=1).min(axis=0) * np.eye(ONE) + np.diag((1e-4 * extent) ** 2)
-            factor = np.linalg.cholesky(scatter)
+            factor = np.asarray(np.linalg.cholesky(scatter), float)
             for barrier in barriers:
                 form = _majorant(Polynomial.from_json(barrier["value"][sector_name(section)]), center, extent, factor)
                 axis_norm, fixed_norm = _curvature(form[:ONE, :ONE], ellipses, factor)

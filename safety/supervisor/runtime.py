@@ -95,7 +95,8 @@ class Supervisor:
         """Of what `to_json` gave. The tables are taken on trust."""
         parts = {each.name: data[each.name] for each in fields(Supervisor)}
         parts |= {key: tuple(data[key]) for key in ("inputs", "units", "locations", "causes")}
-        return Supervisor(**parts | {"timing": Timing(**data["timing"])})
+        parts["timing"] = Timing(**data["timing"])
+        return Supervisor(**parts)
 
     @cached_property
     def _arrays(self) -> Tables:
@@ -103,7 +104,7 @@ class Supervisor:
 
     def _run(self, inputs: Inputs, tables: Tables) -> tuple[Integers, Reals]:
         samples = self._samples(inputs)
-        rows = np.require(samples.reshape(-1, len(self.inputs)), requirements="CW")
+        rows = np.require(samples.reshape(-1, len(self.inputs)), requirements=["C", "W"])
         codes, bounds = np.empty(len(rows), np.int32), np.empty((len(rows), len(self.causes) * tables.traced))
         work = Work(*map(np.zeros, work_sizes(self.tables, len(self.causes)).values()))
         _compiled()(tables, work, rows, codes, bounds)

@@ -1,56 +1,25 @@
-"""Python against exact arithmetic, and C against Python."""
+"""The answer about one instant against exact arithmetic; settings, the latch and loading."""
 
-import ctypes
 import hashlib
-import json
-import shutil
-import subprocess
+import math
+import pickle
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
 from polymodels.errors import InputError
-from polymodels.logs import read_log
 from polymodels.polynomial import Polynomial, rational
-from polymodels.system import Location, System
-from polymodels.turbine.model import MEASURED, STATES, TableModel
+from polymodels.turbine.model import STATES, TableModel
 from polymodels.turbine.parameters import parse_turbine
 from polymodels.turbine.wind import estimate_wind
+from safety import Invalid, api
+from safety.cache import Cache
 from safety.certificate import assemble_certificate, write_certificate
-from safety.supervisor import build_supervisor
-from safety.supervisor.export import export_text
+from safety.supervisor import Monitor, Timing, build_supervisor, load, load_supervisor
 from safety.supervisor.runtime import ASSUMPTION_BROKEN, INVALID_INPUT, NO_BAND, OUTSIDE_DOMAIN
 
-X, Y, P, D = map(Polynomial.variable, "xypd")
-AWKWARD = 'a*/ "%s" ??/\n#error é\\'
-STRICT = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror", "-O2"]
-DRIVER = """
-#define FEATHERLINE_DECLARATIONS_ONLY
-#include "supervisor.c"
-void many(const double *x, int n, int *codes) {
-    for (int i = 0; i < n; i++) codes[i] = featherline_step(x + i * FEATHERLINE_INPUTS);
-}
-"""
-
-
-def claim(shift, unsafe=X - 9):
-    """Only what a supervisor reads: there are no proofs."""
-    field, domain = {"x": -X, "y": -Y}, {"left": X + "1.1", "right": -X + 3, "slant": -X - Y + "3.3"}
-    assume = {"low": Y + "0.7", "noise": D - X}
-    locations = tuple(Location(at, field, domain, assume, unsafe={"far": (unsafe,)}) for at in ("a", AWKWARD))
-    ranges = {"p": (rational(0), rational(1))}, {"d": (None, None)}
-    system = System(("x", "y"), locations, (), *ranges, leaving_domain="allowed", name=AWKWARD)
-    value = {"a": (X - shift) ** 4 + Y**2 * (P + "1/3") - 1, AWKWARD: (X - shift) ** 2 + Y**2 - "0.3"}
-    barrier = {"name": AWKWARD, "value": {at: g.to_json() for at, g in value.items()}}
-    return {"problem": system.to_json(), "barriers": [barrier]}
-
-
-GENERAL = assemble_certificate([claim(0), claim("2.1")])
-
-
-def general_samples(count, rng):
-    return np.c_[rng.uniform([-1.3, -1.5, -0.1], [3.2, 1.5, 1.1], (count, 3)), rng.integers(0, 2, count)]
+from .supervisor_cases import AWKWARD, GENERAL, D, Y, claim, general_samples, straddling, turbine_samples
 
 
 @pytest.fixture(scope="module")
@@ -60,33 +29,7 @@ def model(turbine_certificate):
 
 @pytest.fixture(scope="module")
 def supervisor(turbine_certificate):
-    return build_supervisor(turbine_certificate)
-
-
-def turbine_samples(certificate, model, count, rng, radii=(0, 4)):
-    """At these multiples of the ellipsoid, with the estimate in and a little beyond the band."""
-    envelope, wind = (certificate["claims"][0][key] for key in ("envelope", "wind"))
-    unit = rng.normal(size=(count, 10))
-    unit *= rng.uniform(*radii, (count, 1)) / np.linalg.norm(unit, axis=1, keepdims=True)
-    points = envelope["center"] + unit @ np.linalg.inv(np.linalg.cholesky(envelope["matrix"]))
-    signals = np.linalg.solve(model._at_pitch(model.from_measured, points[:, 9]), points[:, :9, None])[..., 0]
-    return np.c_[signals, points[:, 9], wind["center"] + wind["half_width"] * rng.uniform(-1.05, 1.05, count)]
-
-
-def straddling(supervisor, samples, count):
-    """Pairs of points, a rounding apart, of which the first runs and the second trips."""
-    codes = supervisor.evaluate(samples)
-    inner, outer = samples[codes == 0][:count], samples[codes != 0][:count]
-    assert len(inner) == len(outer) == count
-    if supervisor.locations:
-        outer[:, -1] = inner[:, -1]
-        tripping = supervisor.evaluate(outer) != 0
-        inner, outer = inner[tripping], outer[tripping]
-    for _ in range(56):
-        middle = (inner + outer) / 2
-        runs = (supervisor.evaluate(middle) == 0)[:, None]
-        inner, outer = np.where(runs, middle, inner), np.where(runs, outer, middle)
-    return inner, outer
+    return build_supervisor(turbine_certificate, Timing.instant())
 
 
 def exact_excess(claim, at, point, error=0):
@@ -143,7 +86,7 @@ def test_turbine_rounding_errs_toward_tripping_and_only_just(turbine_certificate
         wind, tower = Polynomial.variable("filtered_wind") - claim["wind"]["center"], Polynomial.variable("tower")
         value = (tower - wind * wind / 10 - "0.2").to_json()
         claim["barriers"] = [{"name": "hill", "value": dict.fromkeys(claim["problem"]["locations"], value)}]
-    supervisor = build_supervisor(turbine_certificate | {"claims": [claim]})
+    supervisor = build_supervisor(turbine_certificate | {"claims": [claim]}, Timing.instant())
     samples = turbine_samples(turbine_certificate, model, 1000, np.random.default_rng(1))
     inner, outer = straddling(supervisor, samples, 50)
     assert all(turbine_excess(claim, model, row) <= 0 for row in inner)
@@ -155,31 +98,6 @@ def test_the_ellipsoid_runs_in_its_band(turbine_certificate, model, supervisor):
     wind = turbine_certificate["claims"][0]["wind"]
     in_band = np.abs(samples[:, -1] - wind["center"]) <= wind["half_width"]
     assert np.array_equal(supervisor.evaluate(samples), np.where(in_band, 0, NO_BAND))
-
-
-def test_overlapping_bands_are_a_union(turbine_certificate, model, supervisor, tmp_path):
-    first = turbine_certificate["claims"][0]
-    second = first | {
-        "wind": first["wind"] | {"center": first["wind"]["center"] + 1},
-        "barriers": first["barriers"][:1],
-    }
-    samples = turbine_samples(turbine_certificate, model, 5000, np.random.default_rng(3))
-    alone = [supervisor, build_supervisor(turbine_certificate | {"claims": [second]})]
-    both = turbine_certificate | {"claims": [first, second]}
-    codes = build_supervisor(both).evaluate(samples)
-    assert np.array_equal(codes == 0, np.any([each.evaluate(samples) == 0 for each in alone], axis=0))
-    assert np.array_equal(codes, compiled(both, tmp_path)[1](samples))
-
-
-def test_normal_operation_rarely_trips(shared, model, supervisor):
-    codes = []
-    for log in map(read_log, sorted(shared.glob("openfast/normal_*.csv"))):
-        signals = {name: log[name] for name in (*MEASURED, "pitch")}
-        estimate = estimate_wind(log.time, log["wind"], model.turbine.wind)
-        codes += supervisor.evaluate(signals | {"wind_estimate": estimate}).tolist()
-    in_band = [supervisor.causes[code] for code in codes if code != NO_BAND]
-    print({cause: in_band.count(cause) for cause in set(in_band)})
-    assert in_band.count("run") > 0.99 * len(in_band) > 1000
 
 
 def test_each_cause_is_named():
@@ -196,65 +114,75 @@ def test_claims_about_different_things_are_no_union():
         build_supervisor(assemble_certificate([claim(0), claim(0, unsafe=Y - 9)]))
 
 
-def compiled(certificate, folder, *flags):
-    if not shutil.which("cc"):
-        pytest.skip("there is no C compiler")
-    (folder / "supervisor.c").write_text(export_text(certificate, "c"), "ascii")
-    (folder / "driver.c").write_text(DRIVER)
-    command = ["cc", *STRICT, *flags, "-shared", "-fPIC", "-nostdlib", "supervisor.c", "driver.c", "-o", "s.so"]
-    subprocess.run(command, cwd=folder, check=True)
-    library = ctypes.CDLL(str(folder / "s.so"))
-    library.featherline_cause.restype = ctypes.c_char_p
-
-    def evaluate(samples):
-        rows, codes = np.ascontiguousarray(samples, float), np.empty(len(samples), np.intc)
-        library.many(rows.ctypes, len(rows), codes.ctypes)
-        return codes
-
-    return library, evaluate
-
-
-@pytest.mark.parametrize("kind", ["general", "turbine"])
-def test_c_agrees_with_python_on_a_million_states(kind, request, tmp_path):
-    rng = np.random.default_rng(4)
-    if kind == "general":
-        certificate, samples = GENERAL, general_samples(10**6, rng)
-    else:
-        certificate, model = map(request.getfixturevalue, ("turbine_certificate", "model"))
-        samples = np.vstack([turbine_samples(certificate, model, 10**5, rng) for _ in range(10)])
-        samples[-50000:, 9] = rng.uniform(-0.3, 1.8, 50000)
-    supervisor = build_supervisor(certificate)
-    edge = np.vstack(straddling(supervisor, samples[:20000], 1000))
-    odd = rng.choice([np.nan, np.inf, -np.inf, 1.7e308, -1e200, 5e-324, 0], 30000)
-    samples[np.arange(len(odd)), rng.integers(0, samples.shape[1], len(odd))] = odd
-    samples = np.vstack([samples, edge])
-    library, evaluate = compiled(certificate, tmp_path)
-    codes = evaluate(samples)
-    assert np.array_equal(codes, supervisor.evaluate(samples))
-    assert np.array_equal(codes == INVALID_INPUT, ~np.isfinite(samples).all(axis=1))
-    assert codes[: len(odd)][np.abs(odd) > 1].all() and 0.1 < np.mean(codes == 0) < 0.9
-    assert tuple(library.featherline_cause(k).decode() for k in range(len(supervisor.causes))) == supervisor.causes
+@pytest.mark.parametrize(
+    "bad",
+    [
+        {"sample_time": -1},
+        {"trigger_delay": math.nan},
+        {"sample_time": "0.1"},
+        {"sample_time": None},
+        {"sample_time": 0.49},
+        {"pitch_rate": math.inf},
+        {"generator_torque": True},
+        {"sensor_error": {"tower": -0.1}},
+        {"sensor_error": [0.1]},
+    ],
+)
+def test_bad_timing_is_refused(bad):
+    with pytest.raises(InputError):
+        Timing(**bad)
 
 
-def test_a_claim_with_no_barrier_is_its_domain(tmp_path):
-    system = System(("x",), (Location("only", {"x": -X}, {"low": X, "high": -X + "0.1"}),))
-    _, evaluate = compiled(assemble_certificate([{"problem": system.to_json(), "barriers": []}]), tmp_path)
-    assert evaluate([[0], [0.05], [0.1], [-5e-324]]).tolist() == [0, 0, 3, 3]  # the double 0.1 is above 1/10
+def test_a_timing_is_a_value():
+    errors = {"tower": 0.01}
+    timing = Timing(sensor_error=errors)
+    errors["tower"] = 1
+    assert {timing} == {pickle.loads(pickle.dumps(timing))} == {Timing(sensor_error={"tower": 0.01})}
 
 
-@pytest.mark.parametrize("flag", ["-ffast-math", "-ffinite-math-only"])
-def test_c_refuses_fast_math(tmp_path, capfd, flag):
-    with pytest.raises(subprocess.CalledProcessError):
-        compiled(GENERAL, tmp_path, flag)
-    assert "void the rounding guard" in capfd.readouterr().err
+def test_a_timing_that_cannot_be_honoured_is_refused(turbine_certificate):
+    with pytest.raises(InputError, match="for turbines"):
+        build_supervisor(GENERAL, Timing(sample_time=0.02))
+    with pytest.raises(InputError, match="no input 'towr'"):
+        build_supervisor(turbine_certificate, Timing(sensor_error={"towr": 0.1}))
 
 
-def test_exports_name_their_certificate(turbine_certificate, tmp_path):
-    digest = hashlib.sha256(write_certificate(turbine_certificate, tmp_path).read_bytes()).hexdigest()
-    document = json.loads(export_text(turbine_certificate, "json"))
-    assert (document["format"], document["version"]) == ("featherline-supervisor", 1)
-    assert document["certificate_sha256"] == digest and digest in export_text(turbine_certificate, "c")
-    assert dict(zip(document["inputs"], document["units"], strict=True))["pitch"] == "rad"
-    assert document["claims"][0]["ellipsoid"]["radius"] == turbine_certificate["claims"][0]["envelope"]["radius"]
-    with pytest.raises(InputError, match="json, c"):
-        export_text(GENERAL, "pdf")
+def test_the_monitor_keeps_the_first_cause():
+    monitor, good = Monitor(build_supervisor(GENERAL)), [0, 0, 0, 0]
+    assert [monitor.step(each) for each in (good, [4, 0, 0, 0], [np.nan] * 4, good)] == [0, 3, 3, 3]
+    assert monitor.tripped and monitor.cause == "outside the domain"
+    monitor.reset()
+    assert monitor.step(good) == 0
+
+
+def test_the_monitor_filters_raw_wind(model, supervisor):
+    rng, monitor = np.random.default_rng(5), Monitor(supervisor)
+    time, wind = np.cumsum(rng.uniform(0.01, 0.1, 200)), rng.normal(20, 1, 200)
+    signals, found = dict(zip(supervisor.inputs[:-1], supervisor.examples[0], strict=False)), []
+    for elapsed, speed in zip(np.diff(time, prepend=0), wind, strict=True):
+        monitor.step(signals | {"wind": speed}, elapsed)
+        found.append(monitor.wind_estimate)
+    assert found == pytest.approx(estimate_wind(time, wind, model.turbine.wind), abs=1e-11)
+    monitor.reset()
+    assert monitor.step(signals | {"wind": math.nan}, 0.01) == INVALID_INPUT
+
+
+def test_loading_checks_once_and_never_trusts_a_changed_file(tmp_path, monkeypatch):
+    problem = api.problem(dynamics={"x": "-x"}, domain=["x >= -3", "x <= 3"], initial=["x^2 <= 1"], unsafe=["x >= 2"])
+    certificate, cache = api.verify(problem, jobs=1).certificate, Cache(tmp_path / "cache")
+    path = write_certificate(certificate, tmp_path)
+    first = load_supervisor(path, cache=cache)
+    assert first.certificate_sha256 == hashlib.sha256(path.read_bytes()).hexdigest()
+    with monkeypatch.context() as patch:
+        patch.setattr(load, "valid_certificate", None)
+        assert load_supervisor(path, Timing.instant(), cache) == first
+        patch.setattr(load, "build_supervisor", None)
+        assert load_supervisor(path, cache=cache) == load_supervisor(certificate, cache=cache) == first
+    for entry in cache.directory.iterdir():
+        entry.write_text("{}")
+    assert load_supervisor(path, cache=cache) == first
+    certificate["claims"][0]["proofs"].popitem()
+    with pytest.raises(Invalid):
+        load_supervisor(write_certificate(certificate, tmp_path), cache=cache)
+    with pytest.raises(InputError, match="absent"):
+        load_supervisor(tmp_path / "absent.json", cache=cache)
