@@ -145,6 +145,23 @@ def reach(t: Tables, w: Work, cell: int) -> None:
         w.local[i] += w.half[i]
 
 
+def rise_along_generators(t: Tables, w: Work, cell: int, part: int) -> float:
+    """The most that the gradient times a member of the generators, the remainder and the box can be."""
+    rise = 0.0
+    for i in range(GENERATORS):
+        w.along[i] = 0.0
+    for k in range(ONE):
+        for i in range(GENERATORS):
+            w.along[i] += t.generators[(cell * ONE + k) * GENERATORS + i] * w.gradient[k]
+        rise += abs(w.gradient[k]) * (w.box[k] + t.remainder[(cell * SLICES + part) * ONE + k])
+    for k in range(ELLIPSES):
+        one = abs(w.along[2 * k])
+        other = abs(w.along[2 * k + 1])
+        hypotenuse = max(one, other) + 0.4143 * min(one, other)  # at least
+        rise += t.weight[(cell * SLICES + part) * ELLIPSES + k] * hypotenuse
+    return rise
+
+
 def bound_about(t: Tables, w: Work, cell: int, part: int, check: int, swing: float, end: float) -> float:
     """A bound on a barrier about the whole chord (`end` is 0) or about one end of it (-1 or 1)."""
     for i in range(POINT):
@@ -153,29 +170,25 @@ def bound_about(t: Tables, w: Work, cell: int, part: int, check: int, swing: flo
     for k in range(POINT):
         for i in range(POINT):
             w.gradient[i] += t.form[(check * POINT + k) * POINT + i] * w.probe[k]
-    for i in range(GENERATORS):
-        w.along[i] = 0.0
     value = 0.0
     chord = 0.0
+    rise = 0.0
     whole = 1.0 - abs(end)
-    rise = abs(w.gradient[PITCH]) * swing
     length = t.fixed_norm[check * SLICES + part]
     for k in range(POINT):
         value += w.gradient[k] * w.probe[k]
-    for k in range(ONE):
-        for i in range(GENERATORS):
-            w.along[i] += t.generators[(cell * ONE + k) * GENERATORS + i] * w.gradient[k]
-        rise += abs(w.gradient[k]) * (w.box[k] + t.remainder[(cell * SLICES + part) * ONE + k])
     for k in range(SIGNALS):
         chord += w.gradient[k] * w.half[k]
         length += t.axis_norm[check * SIGNALS + k] * (whole * abs(w.half[k]) + w.box[k])
-    for k in range(ELLIPSES):
-        one = abs(w.along[2 * k])
-        other = abs(w.along[2 * k + 1])
-        hypotenuse = max(one, other) + 0.4143 * min(one, other)  # at least
-        rise += t.weight[(cell * SLICES + part) * ELLIPSES + k] * hypotenuse
+    for k in range(ONE):
+        rise += abs(w.gradient[k]) * (w.box[k] + t.hull[(cell * SLICES + part) * ONE + k])
+    value += 2.0 * (whole * abs(chord) + abs(w.gradient[PITCH]) * swing) + length * length
+    if t.traced:
+        rise = LARGEST
+    if rise > -0.5 * value:  # the box around the generators is not enough
+        rise = rise_along_generators(t, w, cell, part)
     w.sums[0] = chord
-    return value + 2.0 * (whole * abs(chord) + rise) + length * length
+    return value + 2.0 * rise
 
 
 def check_ahead(t: Tables, w: Work, cell: int, part: int, check: int, swing: float) -> float:
@@ -285,4 +298,15 @@ def answer_many(t: Tables, w: Work, rows: Reals, codes: Integers, bounds: Reals)
                 bounds[row, k] = w.bound[k]
 
 
-STEP_FUNCTIONS = (observe, check_now, cell_now, reach, bound_about, check_ahead, cell_ahead, band_answer, answer)
+STEP_FUNCTIONS = (
+    observe,
+    check_now,
+    cell_now,
+    reach,
+    rise_along_generators,
+    bound_about,
+    check_ahead,
+    cell_ahead,
+    band_answer,
+    answer,
+)

@@ -168,7 +168,7 @@ def test_the_monitor_filters_raw_wind(model, supervisor):
 
 
 def test_loading_checks_once_and_never_trusts_a_changed_file(tmp_path, monkeypatch):
-    problem = api.problem(dynamics={"x": "-x"}, domain=["x >= -3", "x <= 3"], initial=["x^2 <= 1"], unsafe=["x >= 2"])
+    problem = api.problem(dynamics={"x": "-x"}, states={"x": [-3, 3]}, initial=["x^2 <= 1"], unsafe=["x >= 2"])
     certificate, cache = api.verify(problem, jobs=1).certificate, Cache(tmp_path / "cache")
     path = write_certificate(certificate, tmp_path)
     first = load_supervisor(path, cache=cache)
