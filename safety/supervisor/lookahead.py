@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from safety.supervisor.tables import ONE, PITCH, POINT, SIGNALS, SPEED, WIND, Re
 
 VARIABLES = (*STATES, "pitch", "filtered_wind")
 PITCH_ROOM = math.radians(10)  # above the ellipsoid; the sectors beyond are left out, which halves the tables
+USUAL_WIDTH = math.radians(1.501)
 ROUNDING = 2.0**-42  # relative to the sum of a barrier's terms' magnitudes: a thousand roundings
 BALANCING_ROUNDS = 8
 _COPIED = ("load_fit", "weight", "remainder", "first_speed", "slices_per_speed")
@@ -32,12 +33,7 @@ def tables_ahead(claims: Sequence[Claim], model: TableModel, free: Freedom, code
     for claim in claims:
         band = WindBand(**claim["wind"])
         mean, covariance = np.array(claim["envelope"]["center"]), np.linalg.inv(claim["envelope"]["matrix"])
-        highest = mean[PITCH] + math.sqrt(covariance[PITCH, PITCH]) + PITCH_ROOM + free.pitch_reach
-        barriers = sorted(claim["barriers"], key=lambda barrier: -codes[barrier["name"]])
-        for number, sector in enumerate(claim["sectors"]):
-            section = Section(**sector["section"])
-            if number and section.pitch[0] > highest:
-                break
+        for section, barriers in _cells(claim, mean[PITCH], math.sqrt(covariance[PITCH, PITCH]), free.pitch_reach):
             center, scatter = _usual(mean, covariance, section, band)
             reachable = enclose(model, section, band, center, free)
             low, high, shear = _domain(section, center)
@@ -51,15 +47,33 @@ def tables_ahead(claims: Sequence[Claim], model: TableModel, free: Freedom, code
             ellipses = _ellipses(reachable, min(free.pitch_reach, half_pitch))
             scatter += ellipses.sum(axis=1).min(axis=0) * np.eye(ONE) + np.diag((1e-4 * extent) ** 2)
             factor = np.asarray(np.linalg.cholesky(scatter), float)
-            for barrier in barriers:
-                form = _majorant(Polynomial.from_json(barrier["value"][sector_name(section)]), center, extent, factor)
+            for name, barrier in sorted(barriers, key=lambda each: -codes[each[0]]):
+                form = _majorant(barrier, center, extent, factor)
                 axis_norm, fixed_norm = _curvature(form[:ONE, :ONE], ellipses, factor)
                 _extend(parts, {"form": form, "axis_norm": axis_norm, "fixed_norm": fixed_norm})
-                parts["check_code"].append(codes[barrier["name"]])
+                parts["check_code"].append(codes[name])
             _extend(parts, cell)
             parts["cell_checks"].append(len(parts["check_code"]))
         parts["band_cells"].append(len(parts["cell_checks"]) - 1)
     return {"form": [], "axis_norm": [], "fixed_norm": [], **parts, "pitch_reach": free.pitch_reach}
+
+
+def _cells(
+    claim: Claim, pitch: float, spread: float, reach: float
+) -> Iterator[tuple[Section, list[tuple[str, Reals]]]]:
+    """The sectors and their barriers. Those that the ellipsoid meets are cut up, since a narrow cell loses less."""
+    for number, sector in enumerate(claim["sectors"]):
+        whole = Section(**sector["section"])
+        (start, stop), (first, last, half) = whole.pitch, whole.speed
+        if number and start > pitch + spread + PITCH_ROOM + reach:
+            return
+        values = ((each["name"], each["value"][sector_name(whole)]) for each in claim["barriers"])
+        barriers = [(name, _by_pitch(Polynomial.from_json(value))) for name, value in values]
+        usual = start <= pitch + spread and stop >= pitch - spread
+        count = math.ceil((stop - start) / USUAL_WIDTH) if usual else 1
+        edges, speeds = (np.linspace(*ends, count + 1).tolist() for ends in ((start, stop), (first, last)))
+        for k in range(count):
+            yield Section((edges[k], edges[k + 1]), (speeds[k], speeds[k + 1], half), whole.bounds), barriers
 
 
 def _extend(parts: dict[str, list[Any]], values: Mapping[str, Any]) -> None:
@@ -117,9 +131,8 @@ def _by_pitch(barrier: Polynomial) -> Reals:
     return np.asarray((forms + forms.transpose(0, 2, 1)) / 2)
 
 
-def _majorant(barrier: Polynomial, center: Reals, extent: Reals, factor: Reals) -> Reals:
+def _majorant(raw: Reals, center: Reals, extent: Reals, factor: Reals) -> Reals:
     """A quadratic form in (point - center, 1) that is at least the barrier in the sector, and equal at the centre."""
-    raw = _by_pitch(barrier)
     count, shift = len(raw), np.eye(POINT)
     shift[:ONE, ONE] = center
     binomial = [[math.comb(n, k) * center[PITCH] ** max(n - k, 0) for n in range(count)] for k in range(count)]

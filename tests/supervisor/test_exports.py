@@ -156,3 +156,15 @@ def test_names_stay_text(name):
     assert Program(texts["st"]).new("FeatherlineSupervisor")(signals=[0.0] * 4).CAUSE == 0
     exec(compile(texts["python"].encode(), "supervisor.py", "exec"), scope := {"__name__": "supervisor"})
     assert scope["self_test"]() == 0
+
+
+def test_the_command_takes_the_timing(featherline, turbine_certificate, tmp_path, monkeypatch):
+    monkeypatch.setattr("safety.supervisor.load.valid_certificate", lambda _: turbine_certificate)  # saves the check
+    monkeypatch.setenv("FEATHERLINE_CACHE", str(tmp_path))
+    command = ["export", write_certificate(turbine_certificate, tmp_path), "-o", out := tmp_path / "out.json"]
+    assert featherline(*command, "--sample-time", "0.02", "--trigger-delay", "0", "--sensor-error", "flap=0.1")[0] == 0
+    timing = json.loads(out.read_text())["timing"]
+    assert (timing["sample_time"], timing["trigger_delay"], timing["sensor_error"]) == (0.02, 0, {"flap": 0.1})
+    for bad in (["--sample-time", "nan"], ["--sensor-error", "flap"], ["--sensor-error", "blade=1"]):
+        assert featherline(*command, *bad)[0] == 2
+    assert featherline(*command, "--format", "problem", "--sample-time", "0.1")[0] == 2
