@@ -36,7 +36,7 @@ def build_supervisor(
     else:
         timing.require_plain()
         parts = _general_parts(claims)
-    parts["tables"] |= {"inputs": len(parts["inputs"]), "bands": len(claims)}
+    parts["tables"] |= {"inputs": len(parts["inputs"]), "bands": len(parts["tables"]["band_low"])}
     scope = "all-time" if all(claim["problem"]["leaving_domain"] == "unsafe" for claim in claims) else "in-domain"
     return Supervisor(
         scope=scope,

@@ -140,6 +140,7 @@ def reach(t: Tables, w: Work, cell: int) -> None:
         first = (cell * SIGNALS + k) * SIGNALS
         for i in range(SIGNALS):
             w.half[i] += t.half_chord[first + i] * w.rate[k]
+            w.local[i] += t.chord_shift[first + i] * w.rate[k]
             w.box[i] += t.chord_sag[first + i] * abs(w.rate[k]) + t.error_growth[first + i] * w.error[k]
     for i in range(SIGNALS):
         w.local[i] += w.half[i]

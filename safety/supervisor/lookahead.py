@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -21,24 +22,28 @@ from safety.supervisor.tables import ONE, PITCH, POINT, SIGNALS, SPEED, WIND, Re
 
 VARIABLES = (*STATES, "pitch", "filtered_wind")
 PITCH_ROOM = math.radians(10)  # above the ellipsoid; the sectors beyond are left out, which halves the tables
-USUAL_WIDTH = math.radians(1.501)
+USUAL_WIDTH, FINE_WIDTH = math.radians(1.501), math.radians(0.376)
+FINE_ABOVE = 0.04  # s; a longer horizon leaves little margin, so each band gets a second pass with fine cells
 ROUNDING = 2.0**-42  # relative to the sum of a barrier's terms' magnitudes: a thousand roundings
 BALANCING_ROUNDS = 8
+_BY_COLUMNS = ("flow", "half_chord", "chord_shift", "chord_sag", "error_growth")
 _COPIED = ("load_fit", "weight", "remainder", "first_speed", "slices_per_speed")
 _PLACE = {name: place for place, name in enumerate(VARIABLES)}
 
 
 def tables_ahead(claims: Sequence[Claim], model: TableModel, free: Freedom, codes: Mapping[str, int]) -> dict[str, Any]:
     parts: dict[str, list[Any]] = defaultdict(list, band_cells=[0], cell_checks=[0], check_code=[])
-    for claim in claims:
+    passes = (False, True) if free.horizon > FINE_ABOVE else (False,)
+    for fine, claim in product(passes, claims):
         band = WindBand(**claim["wind"])
         mean, covariance = np.array(claim["envelope"]["center"]), np.linalg.inv(claim["envelope"]["matrix"])
-        for section, barriers in _cells(claim, mean[PITCH], math.sqrt(covariance[PITCH, PITCH]), free.pitch_reach):
+        spread = math.sqrt(covariance[PITCH, PITCH])
+        for section, barriers in _cells(claim, mean[PITCH], spread, free.pitch_reach, fine):
             center, scatter = _usual(mean, covariance, section, band)
             reachable = enclose(model, section, band, center, free)
             low, high, shear = _domain(section, center)
             cell = {"center": center, "low": low, "high": high, "speed_shear": shear, "hull": reachable.hull}
-            cell |= {name: getattr(reachable, name).T for name in ("flow", "half_chord", "chord_sag", "error_growth")}
+            cell |= {name: getattr(reachable, name).T for name in _BY_COLUMNS}
             cell |= {name: getattr(reachable, name) for name in _COPIED}
             cell["generators"] = reachable.generators.transpose(1, 0, 2)
             half_pitch = (high[PITCH] - low[PITCH]) / 2
@@ -59,18 +64,18 @@ def tables_ahead(claims: Sequence[Claim], model: TableModel, free: Freedom, code
 
 
 def _cells(
-    claim: Claim, pitch: float, spread: float, reach: float
+    claim: Claim, pitch: float, spread: float, reach: float, fine: bool
 ) -> Iterator[tuple[Section, list[tuple[str, Reals]]]]:
     """The sectors and their barriers. Those that the ellipsoid meets are cut up, since a narrow cell loses less."""
     for number, sector in enumerate(claim["sectors"]):
         whole = Section(**sector["section"])
         (start, stop), (first, last, half) = whole.pitch, whole.speed
-        if number and start > pitch + spread + PITCH_ROOM + reach:
+        if number and start > pitch + spread + reach + (0 if fine else PITCH_ROOM):
             return
         values = ((each["name"], each["value"][sector_name(whole)]) for each in claim["barriers"])
         barriers = [(name, _by_pitch(Polynomial.from_json(value))) for name, value in values]
         usual = start <= pitch + spread and stop >= pitch - spread
-        count = math.ceil((stop - start) / USUAL_WIDTH) if usual else 1
+        count = math.ceil((stop - start) / (FINE_WIDTH if fine else USUAL_WIDTH)) if usual else 1
         edges, speeds = (np.linspace(*ends, count + 1).tolist() for ends in ((start, stop), (first, last)))
         for k in range(count):
             yield Section((edges[k], edges[k + 1]), (speeds[k], speeds[k + 1], half), whole.bounds), barriers

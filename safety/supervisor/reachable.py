@@ -48,6 +48,7 @@ class Reachable:
     load_fit: Reals
     flow: Reals
     half_chord: Reals
+    chord_shift: Reals
     chord_sag: Reals
     error_growth: Reals
     generators: Reals  # by input, variable, and the two axes of its ellipse
@@ -166,7 +167,9 @@ def enclose(model: TableModel, section: Section, band: WindBand, center: Reals, 
     bend = sag * growth @ np.abs(flow @ flow @ transition[:-1])
     largest = _between(transition, bend)
     share = np.linspace(0, 1, STEPS + 1)
-    off_chord = _between(integral - share[:, None, None] * integral[-1], sag * growth @ np.abs(flow @ transition[:-1]))
+    off_chord = integral - share[:, None, None] * integral[-1]
+    bow = _middle_and_spread(off_chord)[0]
+    off_bow = _between(off_chord - bow, sag * growth @ np.abs(flow @ transition[:-1]))
 
     # Each input's response is a line in time, on an orthonormal basis, plus a rest that goes into the box.
     basis, response = np.c_[np.ones(STEPS + 1), math.sqrt(3) * (2 * share - 1)], transition @ inputs
@@ -179,7 +182,8 @@ def enclose(model: TableModel, section: Section, band: WindBand, center: Reals, 
         fit,
         np.c_[linear, model.gain, linear @ center[_X] + braking * free.generator_torque / 2],
         integral[-1, _X, _X] / 2,
-        HEADROOM * off_chord.max(axis=0)[_X, _X],
+        bow[_X, _X],
+        HEADROOM * off_bow.max(axis=0)[_X, _X],
         HEADROOM * largest.max(axis=0)[_X, _X],
         HEADROOM * root * line.transpose(2, 1, 0),
         weight,

@@ -70,7 +70,7 @@ class Supervisor:
 
     @property
     def regions(self) -> list[Region]:
-        return list(map(Region, self.tables["band_low"], self.tables["band_high"]))
+        return list(map(Region, self.tables["band_low"], self.tables["band_high"]))[: len(self.statement["claims"])]
 
     @property
     def observer(self) -> list[float] | None:

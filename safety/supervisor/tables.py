@@ -25,7 +25,7 @@ class Tables(NamedTuple):
     ahead: int  # 1 if there is a look-ahead
     traced: int  # 1 to record each barrier's bound
 
-    bands: int  # claims; one applies while the last input is in its range
+    bands: int  # claims, in one or two passes; one applies while the last input is in its range
     band_low: Reals
     band_high: Reals
     band_cells: Integers  # claim k has cells band_cells[k] up to band_cells[k + 1]
@@ -70,7 +70,8 @@ class Tables(NamedTuple):
     load_fit: Reals  # by cell, term and load
     flow: Reals  # the nominal derivative, from the point and then the loads
     half_chord: Reals  # half the nominal motion, from that derivative
-    chord_sag: Reals  # how far the nominal path is from its chord, from the derivative's magnitudes
+    chord_shift: Reals  # moves the chord to the middle of the nominal path's bow
+    chord_sag: Reals  # how far the path is from the moved chord, from the derivative's magnitudes
     error_growth: Reals  # how far sensor error carries
     generators: Reals  # by cell, variable and generator; each pair spans an ellipse
     first_speed: Reals  # a cell's speeds are cut into slices, since the loads are far from linear in some

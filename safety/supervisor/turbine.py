@@ -58,6 +58,7 @@ def turbine_parts(certificate: Certificate, timing: Timing) -> dict[str, Any]:
         rate, torque = timing.pitch_rate or 0.0, timing.generator_torque or 0.0
         free = Freedom(timing.horizon, rate, torque, pitch_error, wind_error, state_error)
         tables |= errors | tables_ahead(claims, model, free, codes)
+        tables |= _bands(claims * ((len(tables["band_cells"]) - 1) // len(claims)))  # once for each pass
     return dict(
         name=turbine.name,
         timing=timing,
