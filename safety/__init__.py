@@ -4,6 +4,7 @@ from polymodels.errors import InputError
 from safety.api import check, envelope, export, plot, problem, propose_limits, replay, simulate, verify
 from safety.checker import Invalid
 from safety.results import CheckResult, Result
+from safety.supervisor.timing import Timing
 from safety.turbine_api import closed_loop, import_turbine
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "InputError",
     "Invalid",
     "Result",
+    "Timing",
     "check",
     "closed_loop",
     "envelope",

@@ -104,6 +104,7 @@ def envelope(
     master: str = "admm",
     scheduler: str | None = None,
     cache: bool = True,
+    timing: Timing = DEFAULT_TIMING,
     output: str | Path | None = None,
     progress: Progress = silent,
 ) -> Result:
@@ -127,7 +128,8 @@ def envelope(
         from safety.turbine.job import Options, band_centers, turbine_envelope
         from solvers.cone import Settings
 
-        _require_choice("a turbine's objective", objective, (None, "locked"))
+        # Each barrier is made as wide as it can be around normal operation, which serves both objectives.
+        _require_choice("a turbine's objective", objective, (None, "locked", "coverage"))
         turbine = load_turbine(file)
         centers = band_centers(turbine, DEFAULT_WIND if wind is None else wind)
         if operation is not None:
@@ -144,7 +146,9 @@ def envelope(
             result = turbine_envelope(turbine, centers, executor, options)
         if operation is not None:
             result = from_logs.with_turbine_file(result, turbine, warnings, output)
-        return write_outputs(choice.label(result), output, supervisor=True, report_on=turbine)
+        return write_outputs(
+            choice.label(result), output, supervisor=True, timing=timing, report_on=turbine, cache=options.cache
+        )
 
     from safety import problem_jobs
 
@@ -153,6 +157,8 @@ def envelope(
         raise InputError(f"{given.origin}: --wind is for turbine files, and this is a problem file")
     if operation is not None:
         raise InputError(f"{given.origin}: --operation is for turbine files, and this is a problem file")
+    if timing != DEFAULT_TIMING:
+        raise InputError(f"{given.origin}: the supervisor's timing is for turbine files, and this is a problem file")
     request = problem_jobs.Request(method, master, solver, job_count(jobs), scheduler, timeout)
     result = problem_jobs.envelope(given, objective, request, progress)
     return write_outputs(result, output, supervisor=True, report_on=given.system)
@@ -182,17 +188,14 @@ def replay(
     logs: Sequence[str | Path] | str | Path,
     *,
     channels: Mapping[str, str] | None = None,
-    sample_time: float | None = None,
-    trigger_delay: float = DEFAULT_TIMING.trigger_delay,
-    sensor_error: Mapping[str, float] | None = None,
+    timing: Timing = DEFAULT_TIMING,
     progress: Progress = silent,
 ) -> Replay:
     """When and why the supervisor trips in each log. Among several logs, a bad one has an `error`; alone, it raises."""
     from safety.supervisor.replay import replay_logs
 
-    timing = Timing(sample_time or 0.0, trigger_delay, sensor_error or {})
     paths = [logs] if isinstance(logs, str | Path) else list(logs)
-    result = replay_logs(certificate, paths, channels, timing, sample_time is None, progress)
+    result = replay_logs(certificate, paths, channels, timing, progress)
     if len(paths) == 1 and result.errors:
         raise InputError(result.errors[0])
     return result

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from polymodels.errors import InputError
 from polymodels.files import write_atomically
+from safety.cache import Cache
 from safety.certificate import write_certificate
 from safety.results import Result
 from safety.supervisor.timing import DEFAULT_TIMING, Timing
@@ -36,6 +37,7 @@ def write_outputs(
     supervisor: bool = False,
     timing: Timing = DEFAULT_TIMING,
     report_on: Turbine | System | None = None,
+    cache: Cache | None = None,
 ) -> Result:
     if directory is None:
         return result
@@ -43,10 +45,13 @@ def write_outputs(
     if result.certificate is not None:
         files["certificate"] = write_certificate(result.certificate, folder)
     if result.certificate is not None and supervisor:
-        from safety.supervisor.build import build_supervisor
         from safety.supervisor.export import SUFFIXES, export_texts
+        from safety.supervisor.load import certificate_digest, supervisor_of_checked
 
-        for kind, text in export_texts(build_supervisor(result.certificate, timing)):
+        built = supervisor_of_checked(
+            result.certificate, certificate_digest(files["certificate"]), timing, cache or Cache()
+        )
+        for kind, text in export_texts(built):
             files[f"supervisor_{kind}"] = write_atomically(folder / f"supervisor{SUFFIXES[kind]}", text)
     if "master" in result.details:
         from safety.composition.plot import plot_runs

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-import threading
-import time
 import signal
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager

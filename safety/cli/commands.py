@@ -54,6 +54,9 @@ def envelope(
     master: Master = "admm",
     scheduler: Scheduler = None,
     cache: Annotated[bool, typer.Option(help="Reuse and keep a turbine's finished barriers.")] = True,
+    sample_time: SampleTime = None,
+    trigger_delay: TriggerDelay = None,
+    sensor_error: SensorError = None,
     output: Output = Path("out"),
     as_json: AsJson = False,
 ) -> None:
@@ -77,6 +80,7 @@ def envelope(
             fit_wind=fit_wind,
             objective=objective,
             cache=cache,
+            timing=timing_from(sample_time, trigger_delay, sensor_error),
             timeout=timeout,
             solver=solver,
             jobs=jobs,

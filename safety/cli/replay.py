@@ -12,7 +12,7 @@ import typer
 from safety import api
 from safety.cli.console import BAD_INPUT, DONE, AsJson, finish, printable, progress_on_stderr, reporting_errors
 from safety.cli.operation import Map
-from safety.cli.options import SensorError, TriggerDelay, assignments, timing_from
+from safety.cli.options import SampleTime, SensorError, TriggerDelay, assignments, timing_from
 
 if TYPE_CHECKING:
     from safety.supervisor.replay import LogReplay
@@ -22,7 +22,7 @@ def replay(
     certificate: Annotated[Path, typer.Argument(metavar="CERTIFICATE", help="A certificate.json.")],
     logs: Annotated[list[Path], typer.Argument(metavar="LOG...", help="OpenFAST .out or .outb files, or CSV logs.")],
     channels: Map = None,
-    sample_time: Annotated[float | None, typer.Option(help="Seconds between samples. Default: the log's.")] = None,
+    sample_time: SampleTime = None,
     trigger_delay: TriggerDelay = None,
     sensor_error: SensorError = None,
     as_json: AsJson = False,
@@ -34,9 +34,7 @@ def replay(
             certificate,
             logs,
             channels=assignments(channels, "--map"),
-            sample_time=sample_time,
-            trigger_delay=timing.trigger_delay,
-            sensor_error=timing.sensor_error,
+            timing=timing,
             progress=progress,
         )
     for error in result.errors:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from polymodels.errors import InputError
 from safety.cache import Cache, content_key
+from safety.certificate import Certificate
 from safety.supervisor.build import build_supervisor, certificate_hash
 from safety.supervisor.runtime import Supervisor
 from safety.supervisor.timing import DEFAULT_TIMING, Timing
@@ -20,21 +21,31 @@ def load_supervisor(
 ) -> Supervisor:
     """Check the certificate and build its supervisor, unless the cache (by default the user's) has done so."""
     cache = Cache.of_user() if cache is None else cache
-    digest = _digest(certificate)
-    checked_key = content_key("checked", _code_digest("checker.py", "validation.py"), digest)
-    key = content_key(checked_key, _code_digest("supervisor/*.py"), timing.to_json())
+    digest = certificate_digest(certificate)
+    checked_key, key = _keys(digest, timing)
     with suppress(LookupError, TypeError, ValueError, AttributeError, InputError):  # a damaged entry is a miss
         return Supervisor.from_json(cache.get(key))
     content = load_certificate(certificate) if cache.get(checked_key) is True else valid_certificate(certificate)
-    if not isinstance(certificate, dict) and _digest(certificate) != digest:
+    if not isinstance(certificate, dict) and certificate_digest(certificate) != digest:
         raise InputError(f"{certificate}: the file changed while it was being read")
+    return supervisor_of_checked(content, digest, timing, cache)
+
+
+def supervisor_of_checked(certificate: Certificate, digest: str, timing: Timing, cache: Cache) -> Supervisor:
+    """For a caller that has just checked the certificate itself."""
+    checked_key, key = _keys(digest, timing)
     cache.put(checked_key, True)
-    supervisor = build_supervisor(content, timing, digest)
+    supervisor = build_supervisor(certificate, timing, digest)
     cache.put(key, supervisor.to_json())
     return supervisor
 
 
-def _digest(certificate: CertificateSource) -> str:
+def _keys(digest: str, timing: Timing) -> tuple[str, str]:
+    checked = content_key("checked", _code_digest("checker.py", "validation.py"), digest)
+    return checked, content_key(checked, _code_digest("supervisor/*.py"), timing.to_json())
+
+
+def certificate_digest(certificate: CertificateSource) -> str:
     if isinstance(certificate, dict):
         return certificate_hash(certificate)
     if not Path(certificate).is_file():

@@ -61,34 +61,23 @@ def replay_logs(
     logs: Sequence[str | Path],
     mapping: ChannelMap | None,
     timing: Timing,
-    own_spacing: bool,
     progress: Progress = silent,
 ) -> Replay:
-    """With `own_spacing`, each log's spacing takes the place of the timing's sample time."""
     if not logs:
         raise InputError("give at least one log to replay")
     subject = _subject(certificate)
     checked = checked_map(mapping, subject.states)
 
-    @cache
-    def supervisor_for(spacing: float) -> Supervisor:
+    @cache  # only once a log has proved readable
+    def supervisor() -> Supervisor:
         progress("checking the certificate and building its supervisor, unless they are cached")
-        return load_supervisor(certificate, replace(timing, sample_time=spacing))
-
-    def chosen(stream: LogStream) -> tuple[Supervisor, float]:
-        if not own_spacing:
-            return supervisor_for(timing.sample_time), timing.sample_time
-        try:
-            replace(timing, sample_time=stream.spacing)
-        except InputError as error:
-            raise InputError(f"{stream.path}: with the log's spacing, the {error}. Set --sample-time") from None
-        return supervisor_for(stream.spacing), stream.spacing
+        return load_supervisor(certificate, timing)
 
     results = []
     for path in logs:
         try:
             with np.errstate(all="ignore"):  # what overflows is not finite, and trips
-                results.append(_replay(LogStream(Path(path), checked, subject.states), subject, chosen))
+                results.append(_replay(LogStream(Path(path), checked, subject.states), subject, supervisor))
         except InputError as error:
             results.append(LogReplay(str(path), error=str(error)))
     return Replay(results)
@@ -105,11 +94,12 @@ def _subject(source: CertificateSource) -> Subject:
         raise
 
 
-def _replay(stream: LogStream, subject: Subject, chosen: Callable[[LogStream], tuple[Supervisor, float]]) -> LogReplay:
+def _replay(stream: LogStream, subject: Subject, load: Callable[[], Supervisor]) -> LogReplay:
     result = LogReplay(str(stream.path), faults=stream.faults, notes=stream.channels.notes)
     trips, tripped = 0, False
     for piece in subject.pieces(stream):
-        supervisor, result.sample_time = chosen(stream)
+        supervisor = load()
+        result.sample_time = supervisor.timing.sample_time
         codes = np.full(len(piece.time), INVALID_INPUT)
         codes[piece.known] = supervisor.evaluate({name: piece.values[name][piece.known] for name in supervisor.inputs})
         # A sample whose rates are unknown neither starts a trip nor ends one.

@@ -15,12 +15,12 @@ from polymodels.logs import Log
 from polymodels.turbine.model import OUTPUTS, TableModel
 from polymodels.turbine.parameters import Turbine, dump_turbine, override
 from polymodels.turbine.simulate import shutdown_from_log
+from polymodels.turbine.starting_limits import FACTORS
 from polymodels.turbine.wind import SETTLING_LAGS, significant
 from safety.turbine.from_logs import data_warnings
 
 PROPOSAL_FILE = "proposed_turbine.toml"
 QUANTILE = 0.999
-FACTORS = {name: 1.5 if name == "rotor_speed" else 2.0 for name in OUTPUTS}
 SHUTDOWNS = 300
 
 

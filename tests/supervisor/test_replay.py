@@ -49,7 +49,7 @@ def saved(frame, folder, name="log.csv"):
 def test_steady_operation_is_quiet_and_the_first_samples_are_not_counted(certificate, steady, tmp_path):
     steady.loc[:1, "wind"] = 40
     (log,) = safety.replay(certificate, saved(steady, tmp_path)).logs
-    assert (log.trip_time, log.trips, log.samples, log.checked, log.sample_time) == (None, 0, 200, 198, STEP)
+    assert (log.trip_time, log.trips, log.samples, log.checked, log.sample_time) == (None, 0, 200, 198, 0.01)
 
 
 @pytest.mark.parametrize("batch", [200, 700, 10**6])
