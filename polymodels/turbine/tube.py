@@ -17,11 +17,11 @@ from polymodels.turbine.wind import WindBand, significant
 SPEED_ROOM = 1.15
 # More of it, as a share of rated speed, by degrees past the usual start: room is cheap once loads fade.
 SPEED_EXTRA = ((18, 0.04), (36, 0.12))
-STATE_ROOM = dict.fromkeys(STATES[1:], 2.0) | {"tower_rate": 1.28}
+STATE_ROOM = dict.fromkeys(STATES[1:], 2.0) | {"tower_rate": 1.42}
 # In light wind the runs are small beside the fits' errors, so no bound goes below this multiple of its mode's
 # deflection at rated wind; for a rate, times the mode's frequency.
-LEAST_BOUNDS = dict(zip(STATES[1:], (4.0, 3.0, 1.5, 1.2, 2.2, 2.5, 2.5, 2.0), strict=True))
-EARLY_TOWER_RATE = ((3, 0.5), (15, 1.0))  # it widens the fits, so less of it by degrees past the usual start
+LEAST_BOUNDS = dict(zip(STATES[1:], (4.0, 3.6, 1.5, 1.2, 2.2, 2.5, 2.5, 2.0), strict=True))
+EARLY_TOWER_RATE = ((3, 0.45), (15, 1.0))  # it widens the fits, so less of it by degrees past the usual start
 PITCH_UNDERSHOOT = math.radians(1)
 FADED_AFTER_DEG, FADED_WIDENING = 24, 2  # past the last start, loads fade and sectors may widen
 
