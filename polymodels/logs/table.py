@@ -16,7 +16,7 @@ MAX_LINE_CHARACTERS = 2**20
 MAX_TITLE_LINES = 100
 CHUNK_CELLS = 500_000
 BATCH_CHARACTERS = 2**23
-_SEPARATORS = ("\t", ";", ",", "|", None)  # None: runs of blanks
+SEPARATORS = ("\t", ";", ",", "|", None)  # None: runs of blanks
 _NAME_WITH_UNIT = re.compile(r"(.+?)[\s_]*[(\[]([^()\[\]]*)[)\]]")
 _SHEET_ERROR = re.compile(r"#(N/?[ADV]|N/B|I/T|SAKNAS|[^\s#]{2,20}[!?])", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -59,7 +59,7 @@ class Table:
     def numbers(self, columns: Sequence[int]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Line numbers, and the given columns as a row for each; NaN where a cell holds no number."""
         readers = [NumberColumn(self, column) for column in columns]
-        for first, texts in _batches(self.path, self.encoding, self.header_lines):
+        for first, texts in line_batches(self.path, self.encoding, self.header_lines):
             block = self._plain_numbers(texts, columns)
             if block is None:
                 for chunk in self._chunks(enumerate(texts, first), columns):
@@ -96,8 +96,8 @@ class Table:
     def _rows(self, lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, list[str]]]:
         width = len(self.names)
         for line, text in lines:
-            cells = _split(text, self.separator)
-            if not any(cell.strip() for cell in cells) or _is_comment(text, cells):
+            cells = split_cells(text, self.separator)
+            if not any(cell.strip() for cell in cells) or is_comment(text, cells):
                 continue
             if len(cells) < width or any(cell.strip() for cell in cells[width:]):
                 raise InputError(f"{self.path}: line {line}: {len(cells)} values under {width} column names")
@@ -118,7 +118,7 @@ class NumberColumn:
         text = "".join(cells)
         for mark in ".,":
             if mark in text and mark not in self._first_with:
-                row = next((i for i, cell in enumerate(cells) if mark in cell and _is_number(cell)), None)
+                row = next((i for i, cell in enumerate(cells) if mark in cell and is_number(cell)), None)
                 if row is not None:
                     self._first_with[mark] = f"{cells[row].strip()!r} on line {lines[row]}"
         if len(self._first_with) == 2:
@@ -141,6 +141,16 @@ class NumberColumn:
         )
 
 
+def read_head(path: Path) -> tuple[str, list[str]]:
+    """The file's encoding, and the lines among which its header must be."""
+    try:
+        with open(path, "rb") as stream:
+            encoding = detect_encoding(stream.read(2**20))
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from None
+    return encoding, [text for _, text in islice(_lines(path, encoding), MAX_TITLE_LINES)]
+
+
 def open_table(path: str | Path, is_known: Callable[[str], bool], expected: str) -> Table:
     """Find a table's layout.
 
@@ -148,29 +158,24 @@ def open_table(path: str | Path, is_known: Callable[[str], bool], expected: str)
     (it is given them folded). `expected` describes those names, for the message when there are none.
     """
     path = Path(path)
-    try:
-        with open(path, "rb") as stream:
-            encoding = detect_encoding(stream.read(2**20))
-    except OSError as error:
-        raise InputError(f"{path}: cannot read: {error.strerror}") from None
-    head = [text for _, text in islice(_lines(path, encoding), MAX_TITLE_LINES)]
+    encoding, head = read_head(path)
     best, header, separator = 0, 0, None
     for index, text in enumerate(head):
-        for candidate in _SEPARATORS:
-            cells = [cell.strip() for cell in _split(text, candidate)]
+        for candidate in SEPARATORS:
+            cells = [cell.strip() for cell in split_cells(text, candidate)]
             known = len({name for cell in cells if is_known(name := fold(split_unit(cell)[0]))})
-            if known > best and _heads_numbers(head[index + 1 :], candidate, _width(cells)):
+            if known > best and _heads_numbers(head[index + 1 :], candidate, filled_width(cells)):
                 best, header, separator = known, index, candidate
     if not best:
         raise InputError(
             f"{path}: no row of column names with {expected}, followed by rows of numbers, "
             f"in the first {MAX_TITLE_LINES} lines"
         )
-    headings = [cell.strip() for cell in _split(head[header], separator)]
-    names, units = zip(*map(split_unit, headings[: _width(headings)]), strict=True)
-    below = next(i for i in range(header + 1, len(head)) if _width(_split(head[i], separator)))
-    cells = [cell.strip() for cell in _split(head[below], separator)]
-    if not any(_is_number(cell) for cell in cells):
+    headings = [cell.strip() for cell in split_cells(head[header], separator)]
+    names, units = zip(*map(split_unit, headings[: filled_width(headings)]), strict=True)
+    below = next(i for i in range(header + 1, len(head)) if filled_width(split_cells(head[i], separator)))
+    cells = [cell.strip() for cell in split_cells(head[below], separator)]
+    if not any(is_number(cell) for cell in cells):
         cells += [""] * len(names)
         units = tuple(cell.strip("()[] ") or unit for cell, unit in zip(cells, units, strict=False))
         header = below
@@ -179,28 +184,28 @@ def open_table(path: str | Path, is_known: Callable[[str], bool], expected: str)
 
 def _heads_numbers(following: list[str], separator: str | None, width: int) -> bool:
     """Whether rows of numbers begin within two filled lines, leaving room for a row of units."""
-    rows = (cells for text in following if _width(cells := _split(text, separator)))
-    return width > 1 and any(2 * len(cells) > width and any(map(_is_number, cells)) for cells in islice(rows, 2))
+    rows = (cells for text in following if filled_width(cells := split_cells(text, separator)))
+    return width > 1 and any(2 * len(cells) > width and any(map(is_number, cells)) for cells in islice(rows, 2))
 
 
-def _width(cells: list[str]) -> int:
+def filled_width(cells: list[str]) -> int:
     return max((index + 1 for index, cell in enumerate(cells) if cell.strip()), default=0)
 
 
-def _is_comment(text: str, cells: list[str]) -> bool:
+def is_comment(text: str, cells: list[str]) -> bool:
     """A spreadsheet's error values start with # too, in every language, and so does a cell too narrow to show."""
     if not text.startswith("#"):
         return False
     first = cells[0].strip()
-    return not (_SHEET_ERROR.fullmatch(first) or (first.startswith("##") and any(map(_is_number, cells[1:2]))))
+    return not (_SHEET_ERROR.fullmatch(first) or (first.startswith("##") and any(map(is_number, cells[1:2]))))
 
 
 def _lines(path: Path, encoding: str) -> Iterator[tuple[int, str]]:
-    for first, texts in _batches(path, encoding, 0):
+    for first, texts in line_batches(path, encoding, 0):
         yield from enumerate(texts, first)
 
 
-def _batches(path: Path, encoding: str, skipped: int) -> Iterator[tuple[int, list[str]]]:
+def line_batches(path: Path, encoding: str, skipped: int) -> Iterator[tuple[int, list[str]]]:
     """Runs of whole lines after the first `skipped`, each with the number of its first line."""
     try:
         with open(path, encoding=encoding, errors="replace") as stream:
@@ -218,7 +223,7 @@ def _batches(path: Path, encoding: str, skipped: int) -> Iterator[tuple[int, lis
         raise InputError(f"{path}: cannot read: {error.strerror}") from None
 
 
-def _split(text: str, separator: str | None) -> list[str]:
+def split_cells(text: str, separator: str | None) -> list[str]:
     if separator is None or '"' not in text:
         return text.split(separator)
     try:
@@ -234,5 +239,5 @@ def _number(cell: str) -> float:
         return np.nan
 
 
-def _is_number(cell: str) -> bool:
+def is_number(cell: str) -> bool:
     return not np.isnan(_number(cell))

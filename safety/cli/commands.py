@@ -9,6 +9,7 @@ import typer
 from safety import api
 from safety.cli.closed_loop import closed_loop
 from safety.cli.console import DONE, REFUTED, STATUS, AsJson, finish, progress_on_stderr, reporting_errors
+from safety.cli.field import field
 from safety.cli.import_turbine import import_turbine
 from safety.cli.operation import FitWind, Map, OperationLogs, ProposeLimits, TakesLogLists, proposal_lines
 from safety.cli.options import SampleTime, SensorError, TriggerDelay, assignments, number, pair, span, timing_from
@@ -183,3 +184,4 @@ def simulate(
 
 app.command()(closed_loop)
 app.command()(import_turbine)
+app.add_typer(field, name="field")

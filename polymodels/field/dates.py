@@ -1,0 +1,109 @@
+"""Time stamps as people write them. The order of day and month is never guessed."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from polymodels.errors import InputError
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_STAMP = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
+    r"(\d{1,4}|[a-z]{3,9})[-/. ] ?(\d{1,2}|[a-z]{3,9})[-/., ] ?(\d{1,4})"
+    r"(?:(?:t|_|,?\s+)(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*([ap]m)?)?"
+    r"\s*(z|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?)?"
+)
+
+
+@dataclass(frozen=True)
+class Dates:
+    """Instants in UTC, and what was learnt of how they were written."""
+
+    time: np.ndarray
+    day_first: bool | None = None  # None: the order is plain from the form
+    offsets: tuple[int, ...] = ()  # minutes east of UTC
+
+
+def is_date(text: str) -> bool:
+    match = _STAMP.fullmatch(text.strip().lower())
+    return bool(match and all(part.isdigit() or part[:3] in _MONTHS for part in match.groups()[:3]))
+
+
+def parse_dates(texts: Sequence[str], day_first: bool | None, place: Callable[[int], str]) -> Dates:
+    """Parse stamps; `place(k)` names where the k-th stands. Those with no offset are taken as UTC."""
+
+    def refuse(bad: np.ndarray, cause: str) -> None:
+        if bad.any():
+            row = int(bad.argmax())
+            raise InputError(f"{place(row)}: {texts[row][:60]!r} {cause}")
+
+    fields = np.fromiter(map(_fields, texts), dtype=(float, 6), count=len(texts))
+    year, month, day, seconds, offset, open_order = fields.T
+    refuse(np.isnan(year), "is not a date and time; write it as 2024-07-31 23:50")
+    refuse(open_order == 2, "may begin with its year or end with it; write the year in four digits")
+    zoned, unsettled = ~np.isnan(offset), open_order == 1
+    refuse(~zoned & zoned.any(), "has no UTC offset, but other stamps have one")
+    if not unsettled.any():
+        day_first = None
+    elif day_first is None:
+        days_lead, months_lead = (month[unsettled] > 12).any(), (day[unsettled] > 12).any()
+        refuse(unsettled & (day > 12) & days_lead, "has its month first, but other stamps have their day first")
+        if not (days_lead or months_lead):
+            refuse(unsettled & (day != month), "may have its day or its month first; give --day-first or --month-first")
+        day_first = not months_lead
+    if day_first:
+        month, day = np.where(unsettled, day, month), np.where(unsettled, month, day)
+    dates = pd.to_datetime({"year": year, "month": month, "day": day}, errors="coerce").to_numpy("datetime64[us]")
+    order = {None: "", True: " with the day first", False: " with the month first"}[day_first]
+    refuse(np.isnat(dates) | (month > 12) | (day > 31), f"is not a date{order}")
+    since_midnight = np.rint(1e6 * (seconds - 60 * np.nan_to_num(offset))).astype("timedelta64[us]")
+    return Dates(dates + since_midnight, day_first, tuple(int(each) for each in np.unique(offset[zoned])))
+
+
+def dates_from_numbers(values: np.ndarray) -> np.ndarray | None:
+    """A spreadsheet's serial days or Unix seconds, where all fall between 1982 and 2064."""
+    finite = values[np.isfinite(values)]
+    for seconds, origin in ((86400.0, 25569.0), (1.0, 0.0)):
+        since = (finite - origin) * seconds
+        if len(since) and since.min() > 4e8 and since.max() < 3e9:
+            return np.rint((values - origin) * seconds).astype("datetime64[s]").astype("datetime64[us]")
+    return None
+
+
+def _fields(text: str) -> tuple[float, ...]:
+    """Year, month, day, seconds, offset, and whether the order is plain (0), open (1) or the year's too (2)."""
+    invalid = (np.nan,) * 6
+    match = _STAMP.fullmatch(text.strip().lower())
+    if not match:
+        return invalid
+    month, day, year, hour, minute, second, half, utc, sign, zone_hours, zone_minutes = match.groups()
+    open_order = 0
+    if len(month) == 4 and month.isdigit():
+        year, month, day = month, day, year
+    elif day.isalpha():
+        month, day = day, month
+    elif month.isdigit():
+        open_order = 2 if len(year) < 4 and "-" in text.strip()[:3] else 1
+    if not day.isdigit() or len(year) not in (2, 4) or not (month.isdigit() or month[:3] in _MONTHS):
+        return invalid
+    hours, minutes, seconds = int(hour or 0), int(minute or 0), float((second or "0").replace(",", "."))
+    if half:
+        hours = hours % 12 + 12 * (half == "pm")
+    clock = 3600 * hours + 60 * minutes + seconds
+    if minutes > 59 or seconds >= 61 or clock > 86400:
+        return invalid
+    offset = 0.0 if utc else np.nan
+    if sign:
+        offset = (60 * int(zone_hours) + int(zone_minutes or 0)) * (1 if sign == "+" else -1)
+    full_year = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)
+    return (
+        full_year,
+        int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1,
+        int(day),
+        clock,
+        offset,
+        open_order,
+    )

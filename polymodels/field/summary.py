@@ -1,0 +1,56 @@
+"""What the reader understood of a table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from polymodels.errors import InputError
+from polymodels.field.quantities import ALIASES
+from polymodels.field.records import Records
+
+
+def describe(records: Records, given: Mapping[str, str]) -> dict[str, Any]:
+    """The rows, stamps, turbines and columns. A column that is not numbers says why."""
+    quantities = {quantity: records.get(quantity, given.get(quantity)) for quantity in ALIASES}
+    quantities["time"] = records.time_name or quantities["time"]
+    meaning = {name: quantity for quantity, name in quantities.items() if name}
+    turbines = records.turbines(given.get("turbine"))
+    return {
+        "rows": len(records),
+        "time": _stamps(records, given.get("turbine")),
+        "turbines": {name: len(rows) for name, rows in turbines.items()} if quantities["turbine"] else {},
+        "columns": [
+            {"name": name, "unit": unit, "quantity": meaning.get(name, ""), **_values(records, name, meaning.get(name))}
+            for name, unit in zip(records.names, records.units, strict=True)
+            if name
+        ],
+    }
+
+
+def _stamps(records: Records, turbine: str | None) -> dict[str, Any] | None:
+    if records.dates is None:
+        return None
+    time = np.unique(records.dates.time[~np.isnat(records.dates.time)])
+    return {
+        "first": f"{time[0].astype('datetime64[s]')}Z",
+        "last": f"{time[-1].astype('datetime64[s]')}Z",
+        "step": float(np.median(np.diff(time) / np.timedelta64(1, "s"))) if len(time) > 1 else None,
+        "day_first": records.dates.day_first,
+        "utc_offsets": [60 * minutes for minutes in records.dates.offsets],
+        **records.stamp_counts(turbine),
+    }
+
+
+def _values(records: Records, name: str, quantity: str | None) -> dict[str, Any]:
+    if name == records.time_name or quantity == "turbine":
+        return {"kind": "text" if quantity == "turbine" else "dates"}
+    try:
+        values = records.numbers(name)
+    except InputError as error:
+        return {"kind": "text", "note": str(error).removeprefix(f"{records.path}: ")}
+    known = values[~np.isnan(values)]
+    if not len(known):
+        return {"kind": "no numbers"}
+    missing = len(values) - len(known)
+    return {"kind": "numbers", "missing": missing, "least": known.min(), "mean": known.mean(), "greatest": known.max()}

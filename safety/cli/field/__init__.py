@@ -1,0 +1,9 @@
+"""The `field` commands. Each imports its mathematics only when it runs."""
+
+import typer
+
+from safety.cli.field.read import read
+
+field = typer.Typer(help="Work with SCADA exports, mast files and measured logs.", no_args_is_help=True)
+
+field.command()(read)
