@@ -34,12 +34,13 @@ class BandOutcome:
 
     def envelope(self, turbine: Turbine) -> dict[str, Any]:
         assert self.claim is not None
+        least = min(self.barriers.values(), key=lambda each: each.radius)
         return {
             "wind": self.center,
             **self.claim["envelope"],
             "radius_upper": self.violation and self.violation.radius,
             "violated_limit": self.violation and self.violation.limit,
-            "binding": min(self.barriers.values(), key=lambda each: each.radius).name,
+            "binding": least.name if least.radius < turbine.proof.design_radius else "design_radius",
             "barrier_radii": {name: round(each.radius, 2) for name, each in sorted(self.barriers.items())},
             "wind_assumptions": asdict(turbine.wind.at(self.center)),
             "wind_share": recorded_share(turbine, self.center),
