@@ -7,6 +7,10 @@ from typing import Any
 _EXPORTS = {
     "Records": "records",
     "read_records": "records",
+    "read_scada": "scada_channels",
+    "load_duration": "distribution",
+    "YawSettings": "yaw",
+    "yaw_activity": "yaw_records",
 }
 __all__ = list(_EXPORTS)
 

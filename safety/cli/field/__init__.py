@@ -2,8 +2,12 @@
 
 import typer
 
+from safety.cli.field.distribution import distribution
 from safety.cli.field.read import read
+from safety.cli.field.yaw import yaw
 
 field = typer.Typer(help="Work with SCADA exports, mast files and measured logs.", no_args_is_help=True)
 
 field.command()(read)
+field.command()(distribution)
+field.command()(yaw)

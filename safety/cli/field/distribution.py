@@ -1,0 +1,130 @@
+"""The `field distribution` command."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from polymodels.errors import InputError
+from polymodels.files import write_atomically
+from safety.cli.console import reporting_errors
+from safety.cli.field.common import Columns, DayFirst, Output, column_names, deliver, text_table
+from safety.cli.options import assignments, number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from polymodels.field.distribution import LoadDuration
+
+MAX_PLOTTED = 12
+Repeated = list[str] | None
+
+
+def distribution(
+    files: Annotated[list[Path], typer.Argument(help="One table, or files of means, minima, maxima and deviations.")],
+    minima: Annotated[Path | None, typer.Option(help="The file of minima, whatever its name.")] = None,
+    maxima: Annotated[Path | None, typer.Option(help="The file of maxima.")] = None,
+    deviations: Annotated[Path | None, typer.Option(help="The file of standard deviations.")] = None,
+    channel: Annotated[Repeated, typer.Option(metavar="NAME", help="A further channel. Repeatable.")] = None,
+    columns: Columns = None,
+    method: Annotated[str, typer.Option(help="normal, split, two-normal or combined.")] = "combined",
+    rated: Annotated[Repeated, typer.Option(metavar="CHANNEL=VALUE", help="Where control holds a channel.")] = None,
+    unit: Annotated[Repeated, typer.Option(metavar="CHANNEL=UNIT", help="A unit that the file leaves out.")] = None,
+    turbine: Annotated[str | None, typer.Option(metavar="NAME", help="Use one turbine's rows, not all.")] = None,
+    record_seconds: Annotated[float, typer.Option(help="The length of a record.")] = 600.0,
+    operation: Annotated[bool, typer.Option("--operation", help="Write a turbine file for `envelope`.")] = False,
+    base: Annotated[Path | None, typer.Option(help="The turbine file to build on. Left out: the NREL 5-MW.")] = None,
+    torque_side: Annotated[str | None, typer.Option(help="Where torque is measured: generator or rotor.")] = None,
+    day_first: DayFirst = None,
+    output: Output = Path("out"),
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object, in each channel's unit.")] = False,
+) -> None:
+    """Estimate 1 Hz distributions and load-duration curves from 10-minute statistics."""
+    with reporting_errors(as_json):
+        from polymodels.field import scada_channels
+        from polymodels.field.distribution import ROLES, load_duration
+
+        named = {each: path for each, path in (("min", minima), ("max", maxima), ("std", deviations)) if path}
+        scada = scada_channels.read_scada(
+            scada_channels.files_by_statistic(files) | named,
+            columns=column_names(columns, (*ROLES, "time", "turbine")),
+            channels=channel or (),
+            units=assignments(unit, "--unit"),
+            rated={name: number(text, "--rated") for name, text in assignments(rated, "--rated").items()},
+            turbine=turbine,
+            record_seconds=record_seconds,
+            day_first=day_first,
+        )
+        curves = [load_duration(scada, name, method) for name in scada.channels]
+        notes = _notes(curves, method)
+        data: dict[str, Any] = {"method": method, "channels": [asdict(curve) for curve in curves], "notes": notes}
+        lines = [*text_table([_summary(curve) for curve in curves]), *(f"note: {note}" for note in notes)]
+        figure = _figure(curves[:MAX_PLOTTED])
+        if operation or base:
+            from polymodels.field.scada_operation import scada_operation
+            from polymodels.turbine.parameters import load_turbine
+
+            path = output / "scada_turbine.toml"
+            if base and base.resolve() == path.resolve():
+                raise InputError(f"{base}: the base would be overwritten; choose another --output")
+            side = torque_side or scada_channels.torque_side(scada)
+            result = scada_operation(scada, load_turbine(base), side, method)
+            write_atomically(path, result.text())
+            stated = {name: value for name, value in vars(result).items() if name != "turbine"}
+            data["operation"] = {"turbine_file": path, **stated}
+            lines += ["", *result.notes, *(f"warning: {each}" for each in result.warnings), f"wrote {path}"]
+        rows = [
+            {"channel": curve.name, "unit": curve.unit, "level": level, "hours_above": hours, "from_means": flat}
+            for curve in curves
+            for level, hours, flat in zip(curve.levels, curve.hours_above, curve.hours_above_from_means, strict=True)
+        ]
+    deliver("distribution", output, as_json, data=data, rows=rows, figure=figure, lines=lines)
+
+
+def _summary(curve: LoadDuration) -> dict[str, Any]:
+    return {
+        "channel": curve.name,
+        "column": curve.column,
+        "unit": curve.unit,
+        "hours": curve.hours,
+        "rated": curve.rated,
+        "mean": curve.mean,
+        "std": curve.std,
+        "std of means": curve.std_of_means,
+        "1%": curve.exceeded(0.99),
+        "99%": curve.exceeded(0.01),
+        "max": curve.levels[-1],
+    }
+
+
+def _notes(curves: list[LoadDuration], method: str) -> list[str]:
+    notes = [
+        f"{curve.name}: {curve.left_out} records left out, being blank or not minimum <= mean <= maximum"
+        for curve in curves
+        if curve.left_out
+    ]
+    if guessed := [curve.name for curve in curves if curve.with_std < curve.records]:
+        notes.append(f"{', '.join(guessed)}: where no deviation is logged, the spread is usually underestimated")
+    if method in ("two-normal", "combined") and all(curve.rated is None for curve in curves):
+        notes.append("no rated level was found, so every record counts as below rated; give --rated CHANNEL=VALUE")
+    return notes
+
+
+def _figure(curves: list[LoadDuration]) -> Figure:
+    from matplotlib.figure import Figure
+
+    across = min(len(curves), 3)
+    down = -(-len(curves) // across)
+    figure = Figure(figsize=(max(4 * across, 6), 3.2 * down + 0.4), layout="constrained")
+    for index, curve in enumerate(curves, 1):
+        axes = figure.add_subplot(down, across, index)
+        axes.plot(curve.hours_above, curve.levels, label="estimated at 1 Hz")
+        axes.plot(curve.hours_above_from_means, curve.levels, "--", color="gray", label="means alone")
+        axes.set(xlabel="hours above the level", ylabel=curve.name + (f" ({curve.unit})" if curve.unit else ""))
+        axes.grid(alpha=0.3)
+    figure.axes[0].legend()
+    figure.suptitle("Load-duration curves")
+    return figure
