@@ -6,7 +6,16 @@ from typing import Any
 # Each public name and its module, which is imported on first use.
 _EXPORTS = {
     "Records": "records",
+    "identify": "identification",
+    "LogSignals": "signals",
+    "find_segments": "segments",
+    "Steadiness": "segments",
+    "update_turbine": "turbine_update",
     "read_records": "records",
+    "read_farm": "farm",
+    "read_layout": "farm_layout",
+    "CurveSettings": "farm_curves",
+    "power_curves": "farm_curves",
     "read_scada": "scada_channels",
     "load_duration": "distribution",
     "YawSettings": "yaw",

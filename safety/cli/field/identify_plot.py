@@ -1,0 +1,42 @@
+"""The figure of `field identify`: spectra with the modes, singular values, and the fit."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.signal import welch
+
+from polymodels.field.identification import Identification
+
+SHOWN_OUTPUTS, SHOWN_VALUES = 4, 30
+
+
+def identification_figure(found: Identification, outputs: Mapping[str, np.ndarray], step: float) -> Figure:
+    shown = found.outputs[:SHOWN_OUTPUTS]
+    figure = Figure(figsize=(10, 3.6 + 1.9 * len(shown)), layout="constrained")
+    grid = figure.add_gridspec(1 + len(shown), 3, height_ratios=[1.8] + [1] * len(shown))
+    spectra, ranks = figure.add_subplot(grid[0, :2]), figure.add_subplot(grid[0, 2])
+    for name, values in list(outputs.items())[: SHOWN_OUTPUTS + 2]:
+        frequency, density = welch(values / values.std(), 1 / step, nperseg=len(values) // 6)
+        spectra.loglog(frequency[1:], density[1:], linewidth=0.8, label=name)
+    for modes, style, colour in ((found.modes, "-", "black"), (found.doubtful_modes, ":", "0.6")):
+        for mode in modes:
+            spectra.axvline(mode.frequency, linestyle=style, color=colour, linewidth=0.8)
+    spectra.set(xlabel="frequency (Hz)", ylabel="density / variance", title="Modes (dotted: doubtful)")
+    spectra.legend(loc="lower left")
+    values, order = found.singular_values[:SHOWN_VALUES], len(found.model.a)
+    ranks.semilogy(np.arange(1, len(values) + 1), values, ".", color="0.6")
+    ranks.semilogy(np.arange(1, len(values[:order]) + 1), values[:order], "o", label="kept")
+    ranks.axhline(found.noise_floor, color="black", linewidth=0.8, label="noise")
+    ranks.set(xlabel="order", title="Singular values")
+    ranks.legend()
+    time = found.model.step * np.arange(len(found.measured))
+    for n, name in enumerate(shown):
+        axes, fit = figure.add_subplot(grid[1 + n, :]), found.fit[name]
+        axes.plot(time, found.measured[:, n], color="0.6", label="measured")
+        label = "simulation diverges" if fit is None else f"simulated, fit {fit:.0f}%"
+        axes.plot(time, found.simulated[:, n], linewidth=1, label=label)
+        axes.set_ylabel(name)
+        axes.legend(loc="upper right", ncols=2)
+    axes.set_xlabel("time into the unseen part (s)")
+    return figure
