@@ -19,7 +19,7 @@ NAMES = {
     # MHKiT's yawoffset is the difference between two versions of one vane signal.
     "misalignment": tuple(name for name in ALIASES["misalignment"] if name != "yawoffset"),
     "power": ALIASES["power"],
-    "yaw_count": ("yaw_count", "wtc_ScYawOpe_counts"),
+    "yaw_count": ("yaw_count", "wtc_ScYawOpe_counts", "n_changes", "n_changes_table5"),
     "unwind_count": ("unwind_count", "wtc_ScYawUnw_counts"),
     "turning_minutes": ("turning_minutes", "time_min"),
     "amplitude": ("amplitude_deg", "amplitude"),
@@ -107,7 +107,10 @@ def _add_turns(
         labels = np.arange(1, len(known) + 1) if time is None else time.astype("datetime64[D]")
         seconds, amplitude = 60 * values["turning_minutes"][known], values["amplitude"][known]
         activity.days = YawDays(labels[known].astype(str).tolist(), seconds, amplitude, settings)
-        activity.notes.append("The table has daily totals, so single turns are not known.")
+        if "yaw_count" in values:
+            number = np.nan_to_num(values["yaw_count"][known])
+            activity.turns_by_day = dict(zip(activity.days.dates, number.tolist(), strict=True))
+        activity.notes.append("The table has daily totals, so the sizes of single turns are not known.")
         return
     if time is None or len(time) < 2:
         activity.notes.append("Turns need at least two dated records.")
@@ -128,6 +131,8 @@ def _add_turns(
             activity.turn_sizes_deg = sizes[sizes > 0]
             activity.turns_by_day = dict(zip(labels, number.tolist(), strict=True))
             activity.days = YawDays(labels, step * number, daily(sizes)[seen], settings)
+        if step != 600:
+            activity.notes.append(f"A turn is a change over the usual step between records, here {step:g} s.")
         if gaps := int(np.isnan(sizes[1:]).sum()):
             activity.notes.append(f"No turn is counted across a gap or a blank: {gaps} of {len(sizes) - 1} steps.")
         if "nacelle_direction" not in values:

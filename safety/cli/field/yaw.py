@@ -157,7 +157,7 @@ def _figure(activities: list[YawActivity]) -> Figure | None:
         return figure.add_subplot(1, count, len(figure.axes) + 1, polar=polar, title=title, **labels)
 
     if roses:
-        axes = panel("Share of records by direction (%)", polar=True)
+        axes = panel("", polar=True, xlabel="share of records by direction (%)")
         axes.set(theta_zero_location="N", theta_direction=-1)
         for k, rose in roses:
             angles, shares = np.radians(rose.centers_deg), 100 * rose.counts / max(rose.counts.sum(), 1)
