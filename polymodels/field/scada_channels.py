@@ -11,7 +11,7 @@ import numpy as np
 from polymodels.errors import InputError
 from polymodels.field.distribution import ROLES, Channel, Scada
 from polymodels.field.mixtures import Statistics
-from polymodels.field.quantities import key
+from polymodels.field.quantities import ALIASES, key
 from polymodels.field.records import Records, read_records
 
 WORDS = {
@@ -84,7 +84,7 @@ def read_scada(
     rows = _rows(means, turbine, columns.get("turbine"))
     for table in tables.values():
         _require_same_records(means, table, columns.get("turbine"))
-    wanted = {role: name for role in ROLES if (name := means.get(role, columns.get(role)))}
+    wanted = {role: name for role in ROLES if (name := means.get(role, columns.get(role)) or _mean_of(means, role))}
     for each in channels:
         name = wanted.get(each) or means.find([f"{each}_avg", f"{each}_mean", each], option="--channel NAME")
         if name not in wanted.values():
@@ -104,6 +104,10 @@ def read_scada(
     if unknown := [label for label in (*units, *(rated or {})) if label not in found]:
         raise InputError(f"{means.path}: there is no channel {unknown[0]!r}; the channels are {', '.join(found)}")
     return Scada(str(means.path), found, record_seconds, rated or {})
+
+
+def _mean_of(means: Records, role: str) -> str | None:
+    return means.get([f"{alias}_{word}" for alias in ALIASES[role] for word in ("avg", "mean")])
 
 
 def _rows(means: Records, turbine: str | None, column: str | None) -> np.ndarray:

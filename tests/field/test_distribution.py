@@ -91,6 +91,14 @@ def test_the_wide_export_reads_but_is_not_the_built_in_turbine(shared, featherli
     assert status == 2 and "times the base turbine's" in message
 
 
+def test_a_known_name_is_found_with_its_suffix(featherline, tmp_path):
+    (tmp_path / "a.csv").write_text("RotSpeed_Mean,RotSpeed_Min,RotSpeed_Max\n12,11,13\n")
+    (found,) = json.loads(featherline("field", "distribution", tmp_path / "a.csv", "--json", "-o", tmp_path)[1])[
+        "channels"
+    ]
+    assert (found["name"], found["mean"]) == ("rotor_speed", pytest.approx(12))
+
+
 @pytest.fixture
 def export(tmp_path):
     """Eight records at 20 m/s, and one in which the turbine stopped."""
