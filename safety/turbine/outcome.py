@@ -67,7 +67,9 @@ def gather(turbine: Turbine, outcomes: Sequence[BandOutcome]) -> Result:
     for each in outcomes:
         if each.iterations:
             steps = [asdict(step) for step in each.iterations]
-            run = {"label": f"{each.center:g} m/s", "master": "cutting planes", "stop": "", "iterations": steps}
+            last = each.iterations[-1]
+            stop = f"with the bounds {(last.upper - last.lower) / abs(last.upper):.1%} apart"
+            run = {"label": f"{each.center:g} m/s", "master": "cutting planes", "stop": stop, "iterations": steps}
             details.setdefault("master", []).append(run)
     return Result(
         "proved" if not failed else "unsafe" if any(each.verdict == "unsafe" for each in failed) else "unknown",
