@@ -2,8 +2,10 @@
 
 import io
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -26,8 +28,16 @@ from polymodels.logs.table import (
 MAX_COLUMNS = 5000
 MISSING_TEXTS = ("", "NaN", "NAN", "nan", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaT")
 _FRACTION = re.compile(r"[+-]?\d*([.,])\d+([eE][+-]?\d+)?")
+_NOT_DATA = re.compile(r'```|"?(grand )?(total|sum|summe)"?(?![\w -])', re.IGNORECASE)
+_GROUPED = {
+    ",": re.compile(r"[+-]?\d{1,3}(,\d{3})+\.\d+"),
+    ".": re.compile(r"[+-]?\d{1,3}(\.\d{3})+,\d+"),
+}
+_SPACED = re.compile(r"[+-]?\d{1,3}([ ']\d{3})+([.,]\d+)?")
+_NEGATIVE = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
+_TRUTH = {"true": "1", "false": "0"}
 
-Part = np.ndarray | pd.Categorical  # one batch of one column: numbers if all its cells are
+Part: TypeAlias = np.ndarray | pd.Categorical  # one batch of one column: numbers if all its cells are
 
 
 def sniff(path: Path) -> tuple[Table, str]:
@@ -49,6 +59,8 @@ def sniff(path: Path) -> tuple[Table, str]:
     if not any(scores[:-1]):
         raise InputError(f"{path}: no row of column names with rows of values below it")
     at = scores.index(max(scores[:-1]))
+    if not any(_is_value(cell) for _, cells in rows[at:] for cell in cells):  # all text: any row might be names
+        at = next(k for k, score in enumerate(scores) if score)
     last, headings = rows[at]
     headings = [headings[0].lstrip("# "), *headings[1 : filled_width(headings)]]
     names, units = zip(*map(split_unit, headings), strict=True)
@@ -113,6 +125,15 @@ def read_columns(
     return np.concatenate(lines), parts
 
 
+def plain_numbers(cells: Sequence[object]) -> list[str]:
+    """Cells without a spreadsheet's dressing, where that has one reading: 1,234.5, 1 234, (1.5), 1.5- and TRUE."""
+    texts = [unicodedata.normalize("NFKC", str(cell)).strip() for cell in cells]
+    texts = [f"-{match[1] or match[2]}" if (match := _NEGATIVE.fullmatch(text)) else text for text in texts]
+    for mark, grouped in _GROUPED.items():
+        texts = [text.replace(mark, "") if grouped.fullmatch(text) else text for text in texts]
+    return [re.sub("[ ']", "", t) if _SPACED.fullmatch(t) else _TRUTH.get(t.lower(), t) for t in texts]
+
+
 def _rows(table: Table) -> Iterator[tuple[list[int], list[str]]]:
     """Batches of whole rows. The parser would pad a short row, and so read a number that was cut off."""
     separator, width = table.separator, len(table.names)
@@ -123,7 +144,7 @@ def _rows(table: Table) -> Iterator[tuple[list[int], list[str]]]:
         for line, text in enumerate(batch, first):
             if open_row:
                 line, text, open_row = open_line, f"{open_row} {text}", ""
-            if not text.strip(padding):
+            if not text.strip(padding) or _NOT_DATA.match(text):
                 continue
             plain = separator and text.count(separator) == width - 1 and '"' not in text
             if not plain or text.startswith(("#", first_name)):

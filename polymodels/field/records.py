@@ -11,14 +11,13 @@ import numpy as np
 import pandas as pd
 
 from polymodels.errors import InputError
-from polymodels.field.cells import MISSING_TEXTS, Part, read_columns, sniff
+from polymodels.field.cells import MISSING_TEXTS, Part, plain_numbers, read_columns, sniff
 from polymodels.field.dates import Dates, dates_from_numbers, is_date, parse_dates
 from polymodels.field.quantities import ALIASES, PATTERNS, key
 from polymodels.logs.table import NumberColumn, is_number, split_unit
 
 MISSING_NUMBERS = (-99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
 _GARBLED_NUMBER = re.compile(r"\W{0,2}\d")
-_TRUTH = {"true": "1", "false": "0"}
 
 
 def read_records(
@@ -161,6 +160,8 @@ class Records:
         codes, names = self.labels(name) if name else (np.zeros(len(self), dtype=int), ["turbine"])
         if name and given is None and key(name) in ("id", "name") and len(names) == len(self) and self.time_name:
             return {"turbine": np.arange(len(self))}  # a row number
+        if all(re.fullmatch(r"\d+[.,]0+", each) for each in names):  # whole numbers, saved as floats
+            names = [re.split("[.,]", each)[0] for each in names]
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes, minlength=len(names)))[:-1])
         return dict(sorted(zip(names, groups, strict=True), key=lambda pair: pair[0]))
 
@@ -190,7 +191,7 @@ class Records:
             # Shows the reader which decimal mark this batch had.
             reader.convert([str(part[k]).replace(".", self._decimal) for k in fractions], lines[fractions])
             return part
-        texts = [_TRUTH.get(text.lower(), text) for text in (str(cell).strip() for cell in part.categories.tolist())]
+        texts = plain_numbers(part.categories.tolist())
         first_lines = np.zeros(len(texts) + 1, dtype=int)
         first_lines[part.codes[::-1]] = lines[::-1]
         values = reader.convert(texts, first_lines)

@@ -1,0 +1,100 @@
+import json
+
+import numpy as np
+import pytest
+
+from polymodels.errors import InputError
+from polymodels.field import read_records
+from safety.cli.field.common import csv_text, plain
+
+CLEAN = "Date_time,Turbine,P_avg\n2024-07-31 23:50,01,1.5\n2024-08-01 00:00,02,-99.99\n2024-08-01 00:10,01,1200.25\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def run(text, encoding="utf-8", **options):
+        (tmp_path / "t.csv").write_bytes(text.encode(encoding))
+        return read_records(tmp_path / "t.csv", **options)
+
+    return run
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN,
+        CLEAN.replace("1200.25", '"1,200.25"') + "Total,,1201.75\n",
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace(",", "\t").replace(".", ",").replace("\n", "\r\n"),
+        "Export of site 4\n\n" + CLEAN.upper() + ",,\n",
+        CLEAN.replace("P_avg\n", "P avg\nTS,,kW\n,Smp,Avg\n").replace("-99.99", '"NAN"'),
+        CLEAN.replace("-99.99", "#DIV/0!\nDate_time,Turbine,P_avg"),
+        CLEAN.replace("Date_time", "Date,Time").replace(" ", ","),
+        CLEAN.replace("2024-07-31 23:50", "7/31/2024 11:50 PM").replace("2024-08-01 00:", "8/1/2024 00:"),
+    ],
+)
+def test_a_table_reads_the_same_however_it_was_saved(read, text, encoding):
+    records = read(text, encoding, columns=["power"])
+    np.testing.assert_array_equal(records.numbers(records.find("power")), [1.5, np.nan, 1200.25])
+    assert records.texts(records.find("turbine")).tolist() == ["01", "02", "01"]
+    assert (records.time == np.datetime64("2024-07-31T23:50") + np.arange(3) * np.timedelta64(10, "m")).all()
+
+
+def test_the_order_of_day_and_month_is_never_guessed(read):
+    text = "time,P\n01/02/2024 00:00,1\n"
+    with pytest.raises(InputError, match=r"line 2.*--day-first or --month-first"):
+        _ = read(text).time
+    assert read(text, day_first=False).time[0] == np.datetime64("2024-01-02")
+    assert read(text + "02/02/2024 00:00,1\n" * 500 + "13/02/2024 00:00,1\n").time[0] == np.datetime64("2024-02-01")
+    with pytest.raises(InputError, match="other stamps have their day first"):
+        _ = read(text + "13/02/2024 00:00,1\n02/14/2024 00:00,1\n").time
+    with pytest.raises(InputError, match="not a date with the month first"):
+        _ = read(text + "13/02/2024 00:00,1\n", day_first=False).time
+
+
+def test_offsets_duplicates_and_disorder(read):
+    stamps = ["02:50+02:00", "02:00+01:00", "01:00Z", "00:40Z"]
+    records = read("time,P\n" + "".join(f"2024-10-27T{stamp},1\n" for stamp in stamps) + ",1\n")
+    assert records.stamp_counts() == {"missing": 1, "duplicate": 1, "unordered": 1}
+    assert records.in_order().tolist() == [3, 0, 1]
+    assert records.dates.offsets == (0, 60, 120)
+
+
+def test_seconds_are_an_ordinary_column(read):
+    records = read("Time  GenPwr\n(s)  (kW)\n0.0  5\n0.1  6\n")
+    assert (records.time, records.units, records.numbers("time").tolist()) == (None, ("s", "kW"), [0, 0.1])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no row of column names"),
+        ("1,2\n3,4\n", "no row of column names"),
+        (CLEAN + "2024-08-01 00:20,0", "line 5: 2 values under 3"),
+        (CLEAN.replace("1200.25", "12 kW"), "line 4.*not a plain number"),
+        (CLEAN.replace("1.5", '"1,5"'), "mixes"),
+        (CLEAN.replace("1.5", '"1.5'), "line 2: a quotation mark"),
+        (CLEAN.replace("P_avg", "Leistung"), "--column power=NAME.*Leistung"),
+        (CLEAN.replace("Turbine", "P_avg"), "they differ"),
+    ],
+)
+def test_bad_tables_are_explained(read, text, message):
+    with pytest.raises(InputError, match=message):
+        records = read(text)
+        records.numbers(records.find("power"))
+
+
+def test_outputs_hold_no_formula_and_no_nan():
+    assert csv_text([{"name": "=1+1", "power": -2.0, "low": np.nan}]).split() == ["name,power,low", "'=1+1,-2.0,"]
+    assert plain({"a": np.array([1, np.nan]), "b": np.bool_(True)}) == {"a": [1, None], "b": True}
+
+
+def test_every_reference_table_reads(shared, featherline):
+    paths = [*(shared / "field/scada").iterdir(), *(shared / "field/mast").iterdir()]
+    assert len(paths) >= 11
+    for path in paths:
+        logger = "campbell" in path.name
+        assert featherline("field", "read", path)[0] == 2 * logger  # its two days could be a month apart
+        _, out, _ = featherline("field", "read", path, "--day-first", "--json")
+        assert json.loads(out)["rows"] == len(path.read_text().strip().splitlines()) - (4 if logger else 1)
