@@ -42,6 +42,7 @@ class Support:
     inputs: Signals
     outputs: Signals
     rotor_speed: np.ndarray | None = None
+    superseded: tuple[str, ...] = ()  # named inputs for which one of these stands in
 
 
 def identify(
@@ -58,7 +59,8 @@ def identify(
     _check(inputs, outputs, step)
     notes = [f"{name} is constant, and is left out" for name in inputs if not np.ptp(inputs[name])]
     inputs = {name: values for name, values in inputs.items() if np.ptp(values)}
-    all_inputs, all_outputs = {**inputs, **support.inputs}, {**outputs, **support.outputs}
+    kept = {name: values for name, values in inputs.items() if name not in support.superseded}
+    all_inputs, all_outputs = {**kept, **support.inputs}, {**outputs, **support.outputs}
     if extra := [*support.inputs, *support.outputs]:
         notes.append(f"the modes also use {', '.join(extra)}, to tell the turbine from its controller")
     everything = np.column_stack([*all_inputs.values(), *all_outputs.values()])
@@ -136,7 +138,7 @@ def _best_model(
         settled = len(trial) // 10
         for states in [order] if order is not None else range(1, min(max(band.order, 1), MAX_TRIAL_ORDER) + 1):
             if 1 <= states <= band.max_order:
-                model = band.subspace.model(states, factor * step)
+                model = band.subspace.model(states, factor * step, trial)
                 fit = _fit(trial[settled:, inputs:], model.simulate(trial[:, :inputs])[settled:]).mean()
                 # If nothing simulates, the singular values decide.
                 trials.append(((fit - FIT_TOLERANCE * states, states), slow, band, model))

@@ -90,11 +90,13 @@ def find_modes(signals: np.ndarray, outputs: list[str], step: float, feedthrough
         low = 0 if factor == factors[-1] else top / BAND_RATIO**2
         high = np.inf if factor == 1 else top
         band = Band(decimated(signals, factor), signals.shape[1] - len(outputs), feedthrough)
-        slower = [mode.frequency for mode in found if not mode.doubt]
+        slower = [mode for mode in found if not mode.doubt]
         for mode in band.modes(factor * step, outputs):
-            repeated = any(abs(mode.frequency / other - 1) < SAME_POLE for other in slower)
-            if low <= mode.frequency <= high and not repeated:
-                found.append(mode)
+            twins = [other for other in slower if abs(mode.frequency / other.frequency - 1) < SAME_POLE]
+            # That also biases a mode, and widens its scatter: of two estimates, the sharper one stays.
+            sharper = all(not mode.doubt and _scatter(mode) < _scatter(other) for other in twins)
+            if low <= mode.frequency <= high and sharper:
+                found = [*(other for other in found if other not in twins), mode]
     return sorted(found, key=lambda mode: mode.frequency)
 
 
@@ -103,10 +105,17 @@ def mark_harmonics(modes: list[Mode], rotor_speed: np.ndarray) -> list[Mode]:
     low, high = np.quantile(np.abs(rotor_speed), [0.25, 0.75]) / (2 * np.pi) * [0.97, 1.03]
 
     def marked(mode: Mode) -> Mode:
-        multiple = next((n for n in (1, 3, 6, 9, 12) if n * low <= mode.frequency <= n * high), None)
-        return replace(mode, doubt=f"at the rotor's {multiple}P") if multiple and not mode.doubt else mode
+        # Turbulence broadens the strong, low harmonics, so it is enough that the peak's width reaches them.
+        width = min(abs(mode.damping), SAME_POLE) * mode.frequency
+        reach = {1: width, 3: width, 6: width, 9: 0, 12: 0}
+        multiple = next((n for n, by in reach.items() if n * low - by <= mode.frequency <= n * high + by), None)
+        return replace(mode, doubt=f"near the rotor's {multiple}P") if multiple and not mode.doubt else mode
 
     return [marked(mode) for mode in modes]
+
+
+def _scatter(mode: Mode) -> float:
+    return float(np.hypot(mode.frequency_std / mode.frequency, mode.damping_std))
 
 
 def _nearest(subspace: Subspace, order: int, poles: np.ndarray) -> np.ndarray:

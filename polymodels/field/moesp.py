@@ -10,9 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular
+from scipy.signal import lfilter
 
 RIDGE = 1e-10  # Relative to unit variance: keeps collinear channels solvable.
 BLOCKS = 20
+MAX_WORK = 2e8  # Rows times columns squared, of one least-squares problem.
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,8 @@ class Subspace:
         weights = _solve(gram[:known, :known], gram[:known, now]).T
         whitener = np.zeros((self.outputs, (past + 1) * width))
         whitener[:, :known], whitener[:, now] = -weights, np.eye(self.outputs)
-        self._markov = _impulse_response(whitener.reshape(self.outputs, past + 1, width), inputs, future + 1)
+        self._whitener = whitener.reshape(self.outputs, past + 1, width)
+        self._markov = _impulse_response(self._whitener, inputs, future + 1)
 
         rows = np.eye(len(gram)).reshape(past + future, width, -1)[past:]
         wanted = rows[:, inputs:].reshape(-1, len(gram)).copy()
@@ -101,13 +104,22 @@ class Subspace:
         basis = self._basis[:, :order]
         return np.linalg.lstsq(basis[: -self.outputs], basis[self.outputs :])[0], basis[: self.outputs]
 
-    def model(self, order: int, step: float) -> StateSpace:
-        """[B K] is the least-squares match to the autoregression's impulse response."""
+    def model(self, order: int, step: float, signals: np.ndarray) -> StateSpace:
+        """[B K] by least squares on `signals`; if A is unstable or that is too large, on the impulse response."""
         a, c = self.dynamics(order)
-        gains = np.linalg.lstsq(self._basis[:, :order], np.concatenate(self._markov[1:]))[0]
-        return StateSpace(
-            a, gains[:, : self.inputs], c, self._markov[0, :, : self.inputs], gains[:, self.inputs :], step
-        )
+        d, (outputs, lags, width) = self._markov[0, :, : self.inputs], self._whitener.shape
+        poles, vectors = np.linalg.eig(a)
+        if np.abs(poles).max() >= 1 or len(signals) * outputs * (order * width) ** 2 > MAX_WORK:
+            gains = np.linalg.lstsq(self._basis[:, :order], np.concatenate(self._markov[1:]))[0]
+        else:
+            errors = np.einsum("nwl,olw->no", sliding_window_view(signals, lags, axis=0), self._whitener)
+            inputs, measured = np.split(signals[lags - 1 :], [self.inputs], axis=1)
+            drivers = np.c_[inputs, errors, np.arange(len(errors)) == 0]  # The pulse sets the initial state.
+            modal = np.stack([lfilter([0, 1], [1, -pole], drivers, axis=0) for pole in poles], axis=1)
+            design = ((c @ vectors)[None, :, :, None] * modal[1:, None]).reshape(-1, order * (width + 1))
+            weights = np.linalg.lstsq(design, (measured - errors - inputs @ d.T)[1:].ravel())[0]
+            gains = (vectors @ weights.reshape(order, -1)).real
+        return StateSpace(a, gains[:, : self.inputs], c, d, gains[:, self.inputs : width], step)
 
 
 def _impulse_response(whitener: np.ndarray, inputs: int, length: int) -> np.ndarray:

@@ -105,8 +105,10 @@ class LogSignals:
 
     def support(self, named: Sequence[str]) -> Support:
         """The controls, rotor wind, rotor speed and tower, where logged whole and not yet among `named`."""
-        taken = {column for name in named for column in self._signal(name).columns}
         wind = "wind" if "wind" in self._mapping or self._column("RtVAvgxh") is None else "RtVAvgxh"
+        # Against the free wind, the air's damping would shift the tower's mode.
+        superseded = tuple(n for n in named if wind != "wind" and key(n) == "wind" and self._column(n) is None)
+        taken = {column for name in named if name not in superseded for column in self._signal(name).columns}
         tower = [] if self.sensors(named)["tower"] else ["tower"]
         groups: tuple[dict[str, np.ndarray], ...] = ({}, {})
         for group, names in zip(groups, ([wind, "pitch", "generator_torque"], ["rotor_speed", *tower]), strict=True):
@@ -117,7 +119,7 @@ class LogSignals:
                 except InputError:
                     if name in self._mapping:
                         raise
-        return Support(groups[0], groups[1], self.optional("rotor_speed"))
+        return Support(groups[0], groups[1], self.optional("rotor_speed"), superseded)
 
     def sensors(self, names: Sequence[str]) -> dict[str, list[str]]:
         """Those of `names` that measure the tower, and the drivetrain."""

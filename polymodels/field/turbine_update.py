@@ -88,6 +88,8 @@ def update_turbine(
             notes.append(f"{part}.damping unchanged: {cause}")
     if not changes:
         raise InputError(f"nothing to update: {'; '.join(notes)}")
+    if not parked and changes[0].key == "tower.stiffness":
+        notes.append("a turning rotor makes the tower seem a few percent stiffer, which understates its deflection")
     notes.append("[operation] still describes the old turbine, and its certificates do not carry over")
     return TurbineUpdate(turbine, changes, notes)
 

@@ -121,6 +121,7 @@ def _plot(panels: dict[str, tuple[np.ndarray, np.ndarray, list[Segment]]]) -> Fi
             rows = slice(each.first, each.last + 1)
             axes.plot(clock[rows], wind[rows], color=f"C{n % 2}", linewidth=1)
         axes.set_ylabel(f"{turbine}\nwind (m/s)")
+    figure.autofmt_xdate()
     grid[0].set_title("Steady stretches, in alternating colours")
     grid[-1].set_xlabel("time (s)" if clock.dtype.kind == "f" else "time (UTC)")
     return figure
