@@ -12,7 +12,7 @@ _NAMES = {
     "wind_direction": "Wa_c_avg Wa_avg wtc_ActualWindDirection_mean Wind_direction_avg Wind_direction_mean "
     "WMET_HorWdDir WindDir WindDir_D1_WVT Dir78mS WD_Nacelle Direction WD Wdir",
     "nacelle_direction": "Na_c_avg Ya_avg wtc_NacelPos_mean Nacelle_position Nacelle_angle NacYaw Yaw Yaw_angle",
-    "misalignment": "Va_avg Vane_position Yaw_error NacYawErr yawoffset",
+    "misalignment": "Va_avg Vane_position Yaw_error NacYawErr",
     "pitch": "Ba_avg wtc_PitcPosA_mean Pitch_angle BldPitch1",
     "rotor_speed": "Rs_avg wtc_MainSRpm_mean RotSpeed",
     "generator_speed": "Ds_avg wtc_GenRpm_mean GenSpeed",

@@ -16,8 +16,7 @@ from polymodels.field.yaw import Misalignment, Rose, YawDays, YawSettings, misal
 NAMES = {
     "nacelle_direction": ALIASES["nacelle_direction"],
     "wind_direction": ALIASES["wind_direction"],
-    # MHKiT's yawoffset is the difference between two versions of one vane signal.
-    "misalignment": tuple(name for name in ALIASES["misalignment"] if name != "yawoffset"),
+    "misalignment": ALIASES["misalignment"],
     "power": ALIASES["power"],
     "yaw_count": ("yaw_count", "wtc_ScYawOpe_counts", "n_changes", "n_changes_table5"),
     "unwind_count": ("unwind_count", "wtc_ScYawUnw_counts"),
