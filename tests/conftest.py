@@ -6,6 +6,10 @@ from pathlib import Path
 
 import pytest
 
+# Before numpy loads: on a busy machine, BLAS threads that wait for each other slow small problems a hundredfold.
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(name, "1")
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
