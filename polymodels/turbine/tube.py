@@ -17,11 +17,14 @@ from polymodels.turbine.wind import WindBand, significant
 SPEED_ROOM = 1.15
 # More of it, as a share of rated speed, by degrees past the usual start: room is cheap once loads fade.
 SPEED_EXTRA = ((18, 0.04), (36, 0.12))
-STATE_ROOM = dict.fromkeys(STATES[1:], 2.0) | {"tower_rate": 1.42}
+STATE_ROOM = 2.0
 # In light wind the runs are small beside the fits' errors, so no bound goes below this multiple of its mode's
 # deflection at rated wind; for a rate, times the mode's frequency.
-LEAST_BOUNDS = dict(zip(STATES[1:], (4.0, 3.6, 1.5, 1.2, 2.2, 2.5, 2.5, 2.0), strict=True))
-EARLY_TOWER_RATE = ((3, 0.45), (15, 1.0))  # it widens the fits, so less of it by degrees past the usual start
+LEAST_BOUNDS = dict(zip(STATES[1:], (4.0, 1.0, 1.5, 1.2, 2.2, 2.5, 2.5, 2.0), strict=True))
+# The tower's rate widens the range of wind to be fitted, which costs the lead-lag barrier most in strong wind.
+# By the usual pitch in degrees: its room, and factors on its least bound near the trigger and later.
+TOWER_RATE_ROOM = ((15, 1.42, 1.62, 3.6), (17.5, 1.28, 1.5, 3.0))
+NEAR_AND_LATER_DEG = (3, 15)
 PITCH_UNDERSHOOT = math.radians(1)
 FADED_AFTER_DEG, FADED_WIDENING = 24, 2  # past the last start, loads fade and sectors may widen
 
@@ -77,6 +80,9 @@ def build_tube(model: TableModel, normal: Normal, band: WindBand) -> list[Sectio
         return [np.interp(pitches, surveyed, side[:, SPEED]) for side in (low, high)]
 
     sections, floors = [], _least_bounds(model)
+    usual_pitches, *columns = np.transpose(TOWER_RATE_ROOM)
+    rate_room, *factors = (np.interp(math.degrees(normal.mean[-1]), usual_pitches, each) for each in columns)
+    rooms = dict.fromkeys(STATES[1:], STATE_ROOM) | {"tower_rate": rate_room}
     for start, stop in pairwise(edges):
         pitches = np.linspace(start, stop, 5)
         slowest, fastest = speeds(pitches)
@@ -87,10 +93,8 @@ def build_tube(model: TableModel, normal: Normal, band: WindBand) -> list[Sectio
         # Oscillations keep their amplitude whatever their phase, so the bounds never shrink.
         so_far = surveyed <= max(stop + step, surveyed[0])
         sizes = np.maximum(-low[so_far], high[so_far]).max(axis=0)
-        least = floors | {"tower_rate": floors["tower_rate"] * np.interp(elapsed, *np.transpose(EARLY_TOWER_RATE))}
-        bounds = {
-            name: significant(max(room * sizes[STATES.index(name)], least[name])) for name, room in STATE_ROOM.items()
-        }
+        least = floors | {"tower_rate": floors["tower_rate"] * np.interp(elapsed, NEAR_AND_LATER_DEG, factors)}
+        bounds = {name: significant(max(room * sizes[STATES.index(name)], least[name])) for name, room in rooms.items()}
         pitch = (significant(start, 10), significant(stop, 10))
         sections.append(Section(pitch, (significant(line[0]), significant(line[-1]), significant(half)), bounds))
     return sections
