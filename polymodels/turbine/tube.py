@@ -23,7 +23,7 @@ STATE_ROOM = 2.0
 LEAST_BOUNDS = dict(zip(STATES[1:], (4.0, 1.0, 1.5, 1.2, 2.2, 2.5, 2.5, 2.0), strict=True))
 # The tower's rate widens the range of wind to be fitted, which costs the lead-lag barrier most in strong wind.
 # By the usual pitch in degrees: its room, and factors on its least bound near the trigger and later.
-TOWER_RATE_ROOM = ((15, 1.42, 1.62, 3.6), (17.5, 1.28, 1.5, 3.0))
+TOWER_RATE_ROOM = ((9, 1.42, 1.62, 3.6), (11.5, 1.28, 1.5, 3.0))
 NEAR_AND_LATER_DEG = (3, 15)
 PITCH_UNDERSHOOT = math.radians(1)
 FADED_AFTER_DEG, FADED_WIDENING = 24, 2  # past the last start, loads fade and sectors may widen
