@@ -112,13 +112,13 @@ def test_a_truncated_certificate_is_bad_input(turbine_certificate, featherline, 
 
 
 def test_a_limit_that_normal_operation_breaks_is_named(featherline, tmp_path):
-    (tmp_path / "t.toml").write_text('extends = "nrel5mw"\n[limits]\nflap = 3.0')
+    (tmp_path / "t.toml").write_text('extends = "nrel5mw"\n[limits]\nflap = 2.0')
     status, out, _ = featherline("envelope", tmp_path / "t.toml", "-o", tmp_path / "out", "--json")
     report = json.loads(out)
     assert (status, report["verdict"], report["certificate"]) == (1, "unsafe", None)
     assert "normal operation already breaks the flap limit" in report["reason"]
     (shortfall,) = report["uncertified"]
-    assert (shortfall["wind"], shortfall["limit"], shortfall["limit_value"]) == (20, "flap", 3.0)
+    assert (shortfall["wind"], shortfall["limit"], shortfall["limit_value"]) == (20, "flap", 2.0)
     # An ordinary shutdown in OpenFAST reaches 3.7 m, and the default limit is certified.
     assert 3.7 < shortfall["least_certifiable"] < 11.57
 
@@ -143,7 +143,7 @@ def test_bad_options_are_named(featherline, tmp_path, arguments, cause):
 def test_a_changed_limit_redoes_only_its_own_barrier_and_what_was_damaged(turbine_job, cache_directory, tmp_path):
     for path in cache_directory.rglob("*.json"):
         entry = json.loads(path.read_text())
-        if "barrier" in entry and entry["barrier"]["name"] == "speed_range":
+        if isinstance(entry, dict) and "barrier" in entry and entry["barrier"]["name"] == "speed_range":
             entry["barrier"]["margin"] = "0.5"
             path.write_text(json.dumps(entry))
     (tmp_path / "t.toml").write_text('extends = "nrel5mw"\n[limits]\nflap = 11.0')

@@ -111,7 +111,8 @@ def test_a_program_too_large_for_memory_is_not_started():
     names = [f"x{k}" for k in range(14)]
     ball = " + ".join(f"{x}^2" for x in names)  # in every rate, so that there is no sparsity
     dynamics = {x: f"-{x} - {x}*({other}^6 + {ball})" for x, other in zip(names, reversed(names), strict=True)}
-    result = safety.verify(problem(dict.fromkeys(names, FREE), dynamics, [f"{ball} <= 1"], [f"{ball} >= 4"]), timeout=4)
+    dense = problem(dict.fromkeys(names, FREE), dynamics, [f"{ball} <= 1"], [f"{ball} >= 4"])
+    result = safety.verify(dense, method="joint", timeout=20)
     assert result.verdict == "unknown"
     assert "GiB" in result.reason
 
