@@ -1,13 +1,18 @@
 """Repairs an answer that is nearly feasible, as general solvers leave them on large programs."""
 
 import dataclasses
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from solvers.cone import ConeProgram, ConeSolution
 
+if TYPE_CHECKING:
+    from solvers.backends.schur import NewtonSystem
+
 GOOD_ENOUGH = 1e-9
-ROUNDS = 3
+ROUNDS = 12
+TO_BOUNDARY = 0.8
 
 
 def residual(program: ConeProgram, answer: ConeSolution) -> np.ndarray:
@@ -21,36 +26,43 @@ def _offsets(program: ConeProgram) -> np.ndarray:
 
 
 def polished(program: ConeProgram, answer: ConeSolution) -> ConeSolution:
-    """Project onto the equations in the Gram matrices' own metric, which moves them least where they are thin."""
+    """Project onto the equations in the Gram matrices' own metric, in steps that stay inside the cone."""
     error = residual(program, answer)
-    if np.abs(error).max() <= GOOD_ENOUGH:
+    first = np.abs(error).max()
+    if first <= GOOD_ENOUGH:
         return answer
     from solvers.backends.schur import NewtonSystem
 
-    newton, offsets = NewtonSystem(program, _offsets(program)), _offsets(program)
-    places = offsets[program.block] + program.i * program.sizes[program.block] + program.j
+    newton = NewtonSystem(program, _offsets(program))
+    point = dataclasses.replace(answer, blocks=[_inside(block, first) for block in answer.blocks])
     for _ in range(ROUNDS):
-        metric = [_clipped(block, np.abs(error).max()) for block in answer.blocks]
         try:
-            newton.factor(np.concatenate([block.ravel() for block in metric]))
+            point = _step(program, newton, point)
         except np.linalg.LinAlgError:
             break
-        prices, free = newton.solve(error, np.zeros_like(answer.free))
-        pulls = np.bincount(places, program.value * prices[program.row] / 2, int((program.sizes**2).sum()))
-        blocks = []
-        for block, w, pull in zip(answer.blocks, metric, np.split(pulls, offsets[1:]), strict=True):
-            square = pull.reshape(w.shape)
-            blocks.append(_clipped(block + w @ (square + square.T) @ w, 0.0))
-        better = dataclasses.replace(answer, free=answer.free + free, blocks=blocks)
-        left = residual(program, better)
-        if not np.abs(left).max() < np.abs(error).max():
+        if np.abs(residual(program, point)).max() <= GOOD_ENOUGH:
             break
-        answer, error = better, left
-        if np.abs(error).max() <= GOOD_ENOUGH:
-            break
-    return answer
+    return point if np.abs(residual(program, point)).max() < first else answer
 
 
-def _clipped(block: np.ndarray, least: float) -> np.ndarray:
+def _step(program: ConeProgram, newton: "NewtonSystem", point: ConeSolution) -> ConeSolution:
+    offsets = _offsets(program)
+    newton.factor(np.concatenate([block.ravel() for block in point.blocks]))
+    prices, free = newton.solve(residual(program, point), np.zeros_like(point.free))
+    places = offsets[program.block] + program.i * program.sizes[program.block] + program.j
+    pulls = np.bincount(places, program.value * prices[program.row] / 2, int((program.sizes**2).sum()))
+    changes, shrink = [], TO_BOUNDARY
+    for block, flat in zip(point.blocks, np.split(pulls, offsets[1:]), strict=True):
+        pull, root = flat.reshape(block.shape) + flat.reshape(block.shape).T, np.linalg.cholesky(block)
+        shrink = max(shrink, -float(np.linalg.eigvalsh(root.T @ pull @ root)[0]))
+        change = block @ pull @ block
+        changes.append((change + change.T) / 2)
+    length = TO_BOUNDARY / shrink
+    blocks = [block + length * change for block, change in zip(point.blocks, changes, strict=True)]
+    return dataclasses.replace(point, free=point.free + length * free, blocks=blocks)
+
+
+def _inside(block: np.ndarray, lift: float) -> np.ndarray:
+    """First-order solvers end on the cone's boundary, where the metric is singular."""
     values, vectors = np.linalg.eigh(block)
-    return block if values[0] >= least else np.asarray(vectors * np.maximum(values, least) @ vectors.T)
+    return block if values[0] > 1e-14 * abs(values[-1]) else np.asarray(vectors * np.maximum(values, lift) @ vectors.T)
