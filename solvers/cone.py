@@ -56,6 +56,16 @@ class ConeProgram:
     cost: np.ndarray
     trace_cost: float = 0.0
 
+    @property
+    def offsets(self) -> np.ndarray:
+        """Where each block starts when all are laid end to end, row by row."""
+        return np.asarray(np.cumsum(self.sizes**2) - self.sizes**2)
+
+    @property
+    def places(self) -> np.ndarray:
+        """Where each entry lies in that layout."""
+        return np.asarray(self.offsets[self.block] + self.i * self.sizes[self.block] + self.j)
+
     def triangles(self, lower: bool = False) -> Triangles:
         return Triangles(self, lower)
 

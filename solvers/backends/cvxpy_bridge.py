@@ -61,9 +61,8 @@ def solve(program: ConeProgram, settings: Settings) -> ConeSolution:
 
 def _solve(program: ConeProgram, settings: Settings) -> ConeSolution:
     blocks = [cvxpy.Variable((n, n), PSD=True) for n in program.sizes.tolist()]
-    starts = np.concatenate([[0], np.cumsum(program.sizes**2)])
-    columns = starts[program.block] + program.i * program.sizes[program.block] + program.j
-    matrix = sparse.csr_array((program.value, (program.row, columns)), shape=(len(program.rhs), starts[-1]))
+    shape = (len(program.rhs), int((program.sizes**2).sum()))
+    matrix = sparse.csr_array((program.value, (program.row, program.places)), shape=shape)
     side = matrix @ cvxpy.hstack([cvxpy.vec(block, order="C") for block in blocks])
     objective = program.trace_cost * cvxpy.sum(cvxpy.hstack([cvxpy.trace(block) for block in blocks]))
     free = cvxpy.Variable(len(program.cost)) if len(program.cost) else None

@@ -17,23 +17,18 @@ TO_BOUNDARY = 0.8
 
 def residual(program: ConeProgram, answer: ConeSolution) -> np.ndarray:
     flat = np.concatenate([block.ravel() for block in answer.blocks])
-    entries = flat[_offsets(program)[program.block] + program.i * program.sizes[program.block] + program.j]
+    entries = flat[program.places]
     return np.asarray(program.rhs - program.free @ answer.free - np.bincount(program.row, program.value * entries))
-
-
-def _offsets(program: ConeProgram) -> np.ndarray:
-    return np.asarray(np.cumsum(program.sizes**2) - program.sizes**2)
 
 
 def polished(program: ConeProgram, answer: ConeSolution) -> ConeSolution:
     """Project onto the equations in the Gram matrices' own metric, in steps that stay inside the cone."""
-    error = residual(program, answer)
-    first = np.abs(error).max()
+    first = np.abs(residual(program, answer)).max()
     if first <= GOOD_ENOUGH:
         return answer
     from solvers.backends.schur import NewtonSystem
 
-    newton = NewtonSystem(program, _offsets(program))
+    newton = NewtonSystem(program, program.offsets)
     point = dataclasses.replace(answer, blocks=[_inside(block, first) for block in answer.blocks])
     for _ in range(ROUNDS):
         try:
@@ -46,13 +41,11 @@ def polished(program: ConeProgram, answer: ConeSolution) -> ConeSolution:
 
 
 def _step(program: ConeProgram, newton: "NewtonSystem", point: ConeSolution) -> ConeSolution:
-    offsets = _offsets(program)
     newton.factor(np.concatenate([block.ravel() for block in point.blocks]))
     prices, free = newton.solve(residual(program, point), np.zeros_like(point.free))
-    places = offsets[program.block] + program.i * program.sizes[program.block] + program.j
-    pulls = np.bincount(places, program.value * prices[program.row] / 2, int((program.sizes**2).sum()))
+    pulls = np.bincount(program.places, program.value * prices[program.row] / 2, int((program.sizes**2).sum()))
     changes, shrink = [], TO_BOUNDARY
-    for block, flat in zip(point.blocks, np.split(pulls, offsets[1:]), strict=True):
+    for block, flat in zip(point.blocks, np.split(pulls, program.offsets[1:]), strict=True):
         pull, root = flat.reshape(block.shape) + flat.reshape(block.shape).T, np.linalg.cholesky(block)
         shrink = max(shrink, -float(np.linalg.eigvalsh(root.T @ pull @ root)[0]))
         change = block @ pull @ block
