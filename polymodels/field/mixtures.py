@@ -43,9 +43,6 @@ class Statistics:
     def usable(self) -> np.ndarray:
         return np.isfinite(self.low) & np.isfinite(self.high) & (self.low <= self.mean) & (self.mean <= self.high)
 
-    def without_std(self) -> Statistics:
-        return Statistics.of(self.mean, self.low, self.high)
-
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
