@@ -20,6 +20,7 @@ Up to the first moment T at which a run is unsafe or about to leave, each barrie
 B <= sum gain_e S_e <= level: it starts so (`start`), Gronwall's lemma keeps it so (`flow`), and
 so do jumps (`jump`). A barrier may lean on those listed before it. At T the state would be in
 an unsafe set, on a face, or land outside a domain, but there some barrier is above its level.
+A gain may fall at a jump. That lowers sum gain_e S_e by no more than it lowers the level, and B must fall by that too.
 So, without a `probability`, the claim also holds from every state of a domain (as narrowed) at which
 all barriers are at most zero at time 0.
 A barrier may leave locations out, if no jump leads back from them. It says nothing there.
@@ -610,22 +611,26 @@ class Barrier:
         entered = any(t["to"] in self.value and t["from"] not in self.value for t in claim.problem["transitions"])
         require(not entered, "a jump leads into a barrier's locations from outside")
         self.jump = [number(text) for text in data["jump"]]
-        gains = {name: number(data["gain"][name]) for name in claim.energy}
+        by_location = {name: data["gain"][name] for name in claim.energy}
+        gains = {(e, at): number(g[at] if type(g) is dict else g) for e, g in by_location.items() for at in self.value}
         require(self.margin > 0 and min([Fraction(0), *gains.values(), *self.jump]) == 0, "a sign is wrong")
+        within = [(t["from"], t["to"]) for t in claim.problem["transitions"] if t["to"] in self.value]
+        require(all(gains[e, a] >= gains[e, b] for e in claim.energy for a, b in within), "a gain rises at a jump")
         if any(gains.values()):
             decays = all(set(r.terms) <= {0} and r.terms.get(0, 0) <= 0 for r in self.rate.values())
             require(decays and max([Fraction(1), *self.jump]) == 1, "spent energy could be amplified")
-        if any(gains[name] * power for name, (_, _, power) in claim.energy.items()):
+        if any(gains[e, at] * power for e, (_, _, power) in claim.energy.items() for at in self.value):
             steady = not any(r.terms for r in self.rate.values()) and set(self.jump) <= {1}
             require(steady, "unspent energy could be forgotten")
         spending = {name: s * s - combine([(power, ONE)]) for name, (s, _, power) in claim.energy.items()}
-        self.supply = combine((gains[name], each) for name, each in spending.items())
-        self.level = combine((gains[name] * bound, ONE) for name, (_, bound, _) in claim.energy.items())
-        self.parts = {at: [Part("", value, self.supply, None)] for at, value in self.value.items()}
+        supply = {at: combine((gains[e, at], each) for e, each in spending.items()) for at in self.value}
+        bounds = {e: bound for e, (_, bound, _) in claim.energy.items()}
+        self.level = {at: combine((gains[e, at] * bound, ONE) for e, bound in bounds.items()) for at in self.value}
+        self.parts = {at: [Part("", value, supply[at], None)] for at, value in self.value.items()}
         for at, value in self.value.items() if "parts" in data else ():
             parts = self.parts[at] = [Part.read(each, at, claim) for each in data["parts"]]
             require(not (combine((1, p.value) for p in parts) - value).terms, "the parts do not add up to the barrier")
-            require(not (combine((1, p.supply) for p in parts) - self.supply).terms, "the supply rates do not balance")
+            require(not (combine((1, p.supply) for p in parts) - supply[at]).terms, "the supply rates do not balance")
         self.floors = {at: combine((1, p.floor) for p in parts if p.floor) for at, parts in self.parts.items()}
         self.part = {(at, p.suffix): p for at, parts in self.parts.items() for p in parts}
         self.floorless = {at: [p for p in parts if p.floor is None] for at, parts in self.parts.items()}
@@ -781,7 +786,7 @@ class Claim:
         else:
             b = self.named[proof["barrier"]]
             least = b.at_least(at, proof.get("part"))
-            self.nonnegative(key, combine([(1, least), (-1, b.level), (-b.margin, ONE)]), facts)
+            self.nonnegative(key, combine([(1, least), (-1, b.level[at]), (-b.margin, ONE)]), facts)
 
     def after(self, p: Poly, move: Substitution, source: str, target: str) -> Poly:
         """The value that p has in the target after a move, written in the variables from before it."""
@@ -897,10 +902,10 @@ class Claim:
                 self.decreasing(f"flow/{b.name}/{at}{suffix}", value, slack, field, joined(held, known.safe))
                 for i, to in ((i, to) for i, to in jumps if to in b.value):
                     drop = combine([(b.jump[i], value), (-1, self.after(b.parts[to][k].value, resets[i], at, to))])
-                    self.nonnegative(f"jump/{b.name}/{i}{suffix}", drop, before[i])
+                    self.nonnegative(f"jump/{b.name}/{i}{suffix}", drop - b.level[at] + b.level[to], before[i])
                 if floor is not None:
                     self.nonnegative(f"floor/{b.name}/{at}{suffix}", value - floor, known.inside)
-            held[f"barrier:{b.name}"] = b.level - b.value[at]
+            held[f"barrier:{b.name}"] = b.level[at] - b.value[at]
         for face in self.kept[at]:
             self.check_exit(at, face, field, known, held, guards)
         for i, to in jumps:

@@ -126,6 +126,9 @@ def _check_barrier(barrier: dict[str, Any], problem: dict[str, Any]) -> None:
     _require_known(barrier["value"], problem["locations"], f"the value of {what}")
     _require_known(barrier["rate"], problem["locations"], f"the rate of {what}")
     _require_known(barrier["gain"], problem["energy"], f"the gain of {what}")
+    for gains in barrier["gain"].values():
+        if isinstance(gains, dict):
+            _require_known(gains, barrier["value"], f"the gain of {what}")
     for part in barrier.get("parts", ()):
         _require_known(part, PART, f"a part of {what}")
         for key in part.keys() - {"name"}:

@@ -11,6 +11,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polymodels.turbine.model import SPEED, STATES, Array
 from polymodels.turbine.sectors.gust_system import GustSection
@@ -40,6 +41,11 @@ class GustStructure(Structure):
         return self.layout.starts[-1] + self.layout.scalars - 1
 
     @cached_property
+    def fading(self) -> NDArray[np.int64]:
+        """The gust has no budget of energy, so there is no gain."""
+        return np.zeros((len(self.sectors), 0), np.int64)
+
+    @cached_property
     def scaling(self) -> Array:
         sizes, centers = np.r_[self.band.sizes, TIME_SCALE], np.zeros(len(STATES) + 1)
         sizes[SPEED] /= 2
@@ -51,8 +57,8 @@ class GustStructure(Structure):
         level, slope = sector.section.line
         return level * one + slope * time + sector.section.off_line * free, one
 
-    def _wind_bound(self, one: Array, free: Array) -> tuple[int, Array]:
-        return self.nu, square(free) - square(one)
+    def _wind_bound(self, one: Array, free: Array) -> tuple[NDArray[np.intp], Array]:
+        return np.array([self.nu]), np.tile(square(free) - square(one), (len(self.sectors), 1, 1, 1))
 
     def _start(self) -> Inequalities:
         """In (1, u, s), where the states are the centre plus a factor times u, and q = |u|^2."""

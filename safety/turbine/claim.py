@@ -30,7 +30,7 @@ from safety.checking.turbine_binding import check_binding
 from safety.proofs.certificate import Claim
 from safety.turbine.band import Band
 from safety.turbine.barrier import UNIT, Found
-from safety.turbine.structure import FLOW_SECONDS, GAIN, MARGIN, START_PARTS, Structure
+from safety.turbine.structure import FADE_STEPS, FLOW_SECONDS, MARGIN, SHARE, START_PARTS, Structure
 
 Proof = dict[str, Any]
 PITCH_BOX, GUARD = ["domain:pitch.min", "domain:pitch.max"], ["set:0", "set:1"]
@@ -194,18 +194,25 @@ class Writer:
         scaling = np.array([[int(entry * scale) for entry in row] for row in structure.scaling.tolist()], object)
         values = _terms(scaling.T @ np.array(numbers.matrices, object) @ scaling)
         names, degree = [*(STATES[k] for k in structure.states), self.LAST_STATE], structure.degree
-        value = {}
+        levels = structure.fading.astype(object) @ np.array(
+            numbers.scalars[0][-structure.layout.shared : SHARE], object
+        )
+        value, level = {}, {}
         for k, (sector, location) in enumerate(zip(structure.sectors, self.system.locations, strict=False)):
-            own = values[k * degree : (k + 1) * degree + 1]
-            value[location.name] = self._across(sector.section.pitch, names, own, UNIT * scale**2)
+            own = FADE_STEPS * values[k * degree : (k + 1) * degree + 1]
+            own[:, 0] -= (levels[0] - levels[k]) * scale**2  # the barrier falls with its level
+            value[location.name] = self._across(sector.section.pitch, names, own, FADE_STEPS * UNIT * scale**2)
+            level[location.name] = rational(levels[k]) / (FADE_STEPS * UNIT)
             self._prove_supply(structure, k, np.array(numbers.rates[k], object), numbers.splits[k])
             self._prove_barrier(structure, k, np.array(numbers.scalars[k], object))
-        gain = rational(numbers.scalars[0][GAIN]) / UNIT
         return {
             "name": name,
             "value": value,
             "rate": {at: {} for at in value},
-            "gain": {key: format_number(gain / each.bound) for key, each in self.system.energy.items()},
+            "gain": {
+                key: {at: format_number(level[at] / each.bound) for at in value}
+                for key, each in self.system.energy.items()
+            },
             "jump": ["1"] * len(self.system.transitions),
             "margin": format_number(rational(MARGIN)),
         }

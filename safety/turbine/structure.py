@@ -5,19 +5,24 @@ P is a polynomial in t and continuous from sector to sector. With the nonlinear 
 free inputs, each condition is a quadratic form, and is asked of every Bernstein coefficient in t:
 
     flow    gain ((U - v)^2 - power) - dB/dt  >=  z' Q(t) z + the sum of tau_j (e_j's bound - e_j^2)
-    unsafe  B - gain energy - MARGIN          >=  lambda(t) g,  for each side g >= 0 in the duty
+    unsafe  B - first gain energy - MARGIN    >=  lambda(t) g,  for each side g >= 0 in the duty
     start   steepness (q - share) - B         >=  mu (spread^2 - (v - centre)^2)
 
 Q is the supply rate, in z = (1, scaled speed, scaled wind, rho); the aerodynamics must show it to be nonnegative. The
 design ellipsoid is q <= 1, so the last line fixes the scale of B and admits sqrt(share) times the design radius.
+
+The gain falls from sector to sector, once no run can start any more. With one gain the proof would use only the budget
+of the whole shutdown, and would have to allow for a wind that spends all of it in the first seconds.
 """
 
 from __future__ import annotations
 
 import math
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polymodels.turbine.model import OUTPUTS, SPEED, STATES, TOWER_RATE, Array
 from polymodels.turbine.sectors.enclosure import SPANS, along_axes, bernstein_matrix
@@ -37,7 +42,9 @@ START_PARTS = 2  # the ellipsoid is narrow in pitch, so the start is shown on ea
 # These condition the program. They were tuned on the built-in turbine for the fewest iterations.
 FLOW_SECONDS, SLACK_COST = 0.25, 2e-6
 LIKELY_RADIUS, LEAST_SLICE = 0.85, 0.1  # of the design radius and of its square; worth 1 to 10% of the radius there
-GAIN, SHARE = -2, -1  # the shared unknowns; the first is gain * energy
+SHARE = -1  # the last of the shared unknowns; the others are the parts of gain * energy
+# Each part but one fades over its own stretch of sectors, in steps of 1 / FADE_STEPS. More of them gain under 1%.
+FADING_PARTS, FADE_STEPS = 4, 16
 FIRST_STATE = 1  # in x
 
 
@@ -62,11 +69,21 @@ class Structure:
         self.size = len(self.states) + 2
         groups = (Group(self.degree + 1, self.size), Group(2, 3 + self.loads))
         own = len(self.modes) + 1 + len(duty.sides) * self.degree
-        self.layout = Layout(len(self.sectors), groups, own + self.FURTHER_SCALARS, 2)
+        self.starting = range(min(len(band.starting), len(self.sectors)))
+        self.layout = Layout(len(self.sectors), groups, own + self.FURTHER_SCALARS, self.fading.shape[1] + 1)
+        self.gains = np.arange(self.layout.width - self.layout.shared, self.layout.width + SHARE)
         scalars = self.layout.starts[-1] + np.arange(self.layout.scalars)
         self.tau, self.mu = scalars[: len(self.modes)], scalars[len(self.modes)]
         self.lambdas = scalars[len(self.modes) + 1 : own].reshape(len(duty.sides), self.degree)
-        self.starting = range(min(len(band.starting), len(self.sectors)))
+
+    @cached_property
+    def fading(self) -> NDArray[np.int64]:
+        """By sector and part of the gain: how much of that part is left, in steps. The early stretches are shorter."""
+        last_start, sectors = self.starting[-1], np.arange(len(self.sectors))
+        spread = np.linspace(0, 1, FADING_PARTS + 1) ** 1.5
+        knots = np.unique((last_start + spread * (sectors[-1] - last_start)).round())
+        parts = [np.interp(sectors, ends, (FADE_STEPS, 0)) for ends in pairwise(knots)]
+        return np.column_stack([*parts, np.full(len(sectors), FADE_STEPS)]).round().astype(np.int64)
 
     @cached_property
     def scaling(self) -> Array:
@@ -118,14 +135,14 @@ class Structure:
     def parts(self) -> Parts:
         layout = self.layout
         scalars = slice(layout.starts[-1], layout.width)
-        signs = np.r_[np.ones(layout.scalars + 1), -1]
+        signs = np.r_[np.ones(layout.scalars + len(self.gains)), -1]
         bounds = Rows(
             scalars,
             np.tile(MOST_SHARE * (signs < 0), (layout.stages, 1)).astype(float),
             np.tile(np.diag(signs), (layout.stages, 1, 1)),
         )
         matrices = (self._flow(), *map(self._unsafe, range(len(self.duty.sides))), self._start())
-        program = ChainProgram(layout, (*matrices, bounds), np.array([0.0, -1.0]), SLACK_COST)
+        program = ChainProgram(layout, (*matrices, bounds), np.r_[np.zeros(len(self.gains)), -1], SLACK_COST)
         return Parts(program, Supplier(self._signals()), self.longest_stays / FLOW_SECONDS)
 
     def _signals(self) -> Array:
@@ -141,10 +158,11 @@ class Structure:
         gust = math.sqrt(self.band.wind.energy) * free
         return filtered + gust, gust / self.band.wind.time_constant
 
-    def _wind_bound(self, one: Array, free: Array) -> tuple[int, Array]:
-        """The place of the scalar that multiplies the assumption on the free input, and its term in the flow."""
+    def _wind_bound(self, one: Array, free: Array) -> tuple[NDArray[np.intp], Array]:
+        """The places of the scalars that multiply the assumption on the free input, and their terms by sector."""
         wind = self.band.wind
-        return self.layout.width + GAIN, FLOW_SECONDS * (square(free) - wind.power / wind.energy * square(one))
+        spent = FLOW_SECONDS * (square(free) - wind.power / wind.energy * square(one))
+        return self.gains, self.fading[..., None, None] / FADE_STEPS * spent
 
     def _motion(self, sector: Sector) -> tuple[Array, Array, Array]:
         """In the variables (x, the wind's free input, rho, e): dx/dt at the sector's ends, z and the states."""
@@ -184,10 +202,10 @@ class Structure:
         weights = np.array([each.error_weights[self.modes] for each in self.sectors])
         room = np.einsum("sek,skvw->sevw", weights, square(states)) + square(rows[0])
         room -= square(rows[-len(self.modes) :])
-        place, bound = self._wind_bound(rows[0], rows[self.size])
-        slopes = np.concatenate([-room, np.tile(bound, (stages, 1, 1, 1))], axis=1)[:, None].repeat(len(spread), axis=1)
+        places, bounds = self._wind_bound(rows[0], rows[self.size])
+        slopes = np.concatenate([-room, bounds], axis=1)[:, None].repeat(len(spread), axis=1)
         constant = np.tile(-STRICT * rows, (stages, len(spread), 1, 1))
-        return Inequalities(0, constant, products, np.r_[self.tau, place], slopes)
+        return Inequalities(0, constant, products, np.r_[self.tau, places], slopes)
 
     def _side(self, sector: Sector, side: str) -> Array:
         """The form that is nonnegative beyond this side, at both ends of the sector."""
@@ -209,13 +227,13 @@ class Structure:
         window, count, rows = self.duty.sectors, self.degree + 1, np.eye(self.size)
         sides = np.array([self._side(self.sectors[k], self.duty.sides[number]) for k in window])
         beyond = np.einsum("kie,sevw->skivw", bernstein.product(self.degree - 1, 1), sides)
-        level = np.tile(square(rows[0]), (len(window), count, 1, 1, 1))
+        level = np.tile(square(rows[0]), (len(window), count, len(self.gains), 1, 1))
         own = np.tile(np.eye(count)[..., None, None] * rows, (len(window), 1, 1, 1, 1))
         return Inequalities(
             window.start,
             -MARGIN * level[:, :, 0] - STRICT * rows,
             (Product(0, np.tile(rows, (len(window), 1, 1)), own),),
-            np.r_[self.lambdas[number], self.layout.width + GAIN],
+            np.r_[self.lambdas[number], self.gains],
             -np.concatenate([beyond, level], axis=2),
         )
 
