@@ -3,7 +3,7 @@
 import numpy as np
 
 from polymodels.turbine.bem import Array
-from polymodels.turbine.parameters import Turbine
+from polymodels.turbine.parameters import COEFFICIENTS, Turbine
 from polymodels.turbine.pitch_ramp import PitchRamp
 
 # Two of the proof's sectors: a polynomial fit can follow a change of rate that is spread this far.
@@ -33,11 +33,29 @@ def pitch_lag_deg(turbine: Turbine, load: str, pitch_deg: Array) -> Array:
     return np.minimum(seconds * blended_rate_deg(turbine.pitch, pitch_deg), LARGEST_LAG_DEG)
 
 
+def add_late_wake(turbine: Turbine, loads: list[Array], wind: Array, pitch_deg: Array) -> None:
+    """Move each of COEFFICIENTS' loads, over (speed, wind, pitch), by its slope in wind times the wake's wind.
+
+    The two gains are empirical. They stand for unsteady lift, and for a wake that is not even over the rotor.
+    """
+    air = turbine.aerodynamics
+    added = wake_wind(turbine, loads[COEFFICIENTS.index("thrust")], wind, pitch_deg)
+    for name, load in zip(COEFFICIENTS, loads, strict=True):
+        felt = 1 + air.wake_flap_gain if name == "flap" else 1
+        load += added * np.gradient(load, wind[1] - wind[0], axis=1) * felt
+    loads[COEFFICIENTS.index("torque")] *= 1 + air.wake_torque_gain * _late_share(turbine, pitch_deg)
+
+
+def _late_share(turbine: Turbine, pitch_deg: Array) -> Array:
+    """The share of the wake that is still that of normal operation: the larger, the faster the ramp."""
+    lateness = turbine.aerodynamics.wake_lag_s * blended_rate_deg(turbine.pitch, pitch_deg) / _UNLOADING_DEG
+    return lateness / (1 + lateness)
+
+
 def wake_wind(turbine: Turbine, thrust: Array, wind: Array, pitch_deg: Array) -> Array:
     """The wind that a late wake adds, over (speed, wind, pitch) like `thrust`. It is negative as thrust falls.
 
-    The coefficients assume the induced velocity thrust / (2 rho A wind) of a settled wake. In a shutdown a share
-    of the wake is still that of normal operation, and the larger the faster the ramp.
+    The coefficients assume the induced velocity thrust / (2 rho A wind) of a settled wake.
     """
     air, control = turbine.aerodynamics, turbine.control
     flow = np.hypot(wind, _LEAST_FLOW)[:, None]
@@ -46,7 +64,6 @@ def wake_wind(turbine: Turbine, thrust: Array, wind: Array, pitch_deg: Array) ->
     above_rated = control.rated_torque * control.rated_speed / (_POWER_PER_THRUST_AND_WIND * flow)
     # The lesser of the two, without a kink at rated wind.
     running_thrust = below_rated / np.cbrt(1 + (below_rated / above_rated) ** 3)
-    lateness = air.wake_lag_s * blended_rate_deg(turbine.pitch, pitch_deg) / _UNLOADING_DEG
-    added = (thrust - running_thrust) * (lateness / (1 + lateness) / (2 * disc * flow))
+    added = (thrust - running_thrust) * (_late_share(turbine, pitch_deg) / (2 * disc * flow))
     # Momentum theory ends at an induced velocity of half the wind.
     return np.asarray(flow / 2 * np.tanh(added / (flow / 2)))

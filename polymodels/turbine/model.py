@@ -17,7 +17,7 @@ from scipy.linalg import eigh
 from polymodels.errors import InputError
 from polymodels.turbine.band_tables import OUTPUTS as OUTPUTS
 from polymodels.turbine.bem import Array
-from polymodels.turbine.lags import pitch_lag_deg, wake_wind
+from polymodels.turbine.lags import add_late_wake, pitch_lag_deg
 from polymodels.turbine.parameters import COEFFICIENTS, LAGS, PITCH_RANGE_DEG, BladeMode, PitchRamp, Turbine
 
 if TYPE_CHECKING:
@@ -300,9 +300,7 @@ class TableModel:
             load *= force[..., None]
             loads.append(load)
         if air.wake_lag_s:
-            added = wake_wind(self.turbine, loads[COEFFICIENTS.index("thrust")], wind, pitch_deg)
-            for load in loads:
-                load += added * np.gradient(load, wind[1] - wind[0], axis=1)
+            add_late_wake(self.turbine, loads, wind, pitch_deg)
         return loads
 
     def _load_tables(self) -> Array:

@@ -19,7 +19,7 @@ from polymodels.turbine.sections import Axis, NonNegative, Number, Pitch, Positi
 BUILT_IN = "nrel5mw"
 DATA = Path(__file__).parent / "data"
 COEFFICIENTS = ("thrust", "torque", "flap", "edge")
-LAGS = ("lag_s", "torque_lag_s", "wake_lag_s")
+LAGS = ("lag_s", "torque_lag_s", "wake_lag_s", "wake_torque_gain", "wake_flap_gain")
 MAX_REPORTED_ERRORS = 5
 
 Table = tuple[tuple[Annotated[int, Field(ge=-(10**15), le=10**15)] | Number, ...], ...]
@@ -138,6 +138,8 @@ class Aerodynamics(Section):
     lag_s: float = Field(default=0.0, strict=True, ge=0, le=2)
     torque_lag_s: float = Field(default=0.0, strict=True, ge=0, le=2)
     wake_lag_s: NonNegative = 0.0
+    wake_torque_gain: float = Field(default=0.0, strict=True, ge=-0.5, le=0.5)
+    wake_flap_gain: float = Field(default=0.0, strict=True, ge=-2, le=2)
 
 
 class Coefficients(Section):

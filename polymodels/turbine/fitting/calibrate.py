@@ -23,22 +23,23 @@ _RINGING_SECONDS = 1.2
 _STEADY_PITCH_SCALE = np.radians(2.0)
 # Weights in the fit, beside errors in units of ERROR_SCALES. They are choices, with no derivation on record.
 _HISTORY_WEIGHT = 0.6
-_STEADY_WEIGHT = 2.0
+_STEADY_WEIGHT = 7.0
 # The prior gains weight with the root of the number of runs, up to a cap, as their errors are far from independent.
 _PRIOR_WEIGHT, _LARGEST_PRIOR_WEIGHT = 0.15, 0.5
 _SHORTFALL_WEIGHT = 1.5  # on an extreme that the model does not reach, which is the unsafe side
 _LEAST_SPEED_WEIGHT = 0.3  # no limit bounds it
 # An extreme's error beyond this share of the run's own largest magnitude counts again, in units of the next.
-_OUTLIER, _OUTLIER_SCALE = 0.12, 0.015
+_OUTLIER, _OUTLIER_SCALE = 0.10, 0.015
 _OUTLIER_OUTPUTS = [OUTPUTS.index("tower"), OUTPUTS.index("flap")]
 _ROTOR_SPEED = OUTPUTS.index("rotor_speed")
 _TORSION = OUTPUTS.index("torsion")
 _SETTING_RANGE = 4.0  # in spreads
+_SHIFTED = ("_deg", "_gain")  # the endings of keys that may be zero or negative
 
 
 @dataclass(frozen=True)
 class Knob:
-    """Keys that move together. `spread` is how far they plausibly do: a logarithm, or degrees for angles."""
+    """Keys that move together. `spread` is how far they plausibly do: a logarithm, or for _SHIFTED keys a step."""
 
     table: str
     keys: tuple[str, ...]
@@ -53,6 +54,8 @@ KNOBS = (
     Knob("aerodynamics", ("lag_s",), 0.5, usual=0.1),
     Knob("aerodynamics", ("torque_lag_s",), 0.5, usual=0.1),
     Knob("aerodynamics", ("wake_lag_s",), 0.7, usual=3.0),
+    Knob("aerodynamics", ("wake_torque_gain",), 0.08),
+    Knob("aerodynamics", ("wake_flap_gain",), 0.4),
     Knob("aerodynamics", ("thrust_factor",), 0.05),
     Knob("aerodynamics", ("torque_factor",), 0.05),
     Knob("aerodynamics", ("flap_factor",), 0.1),
@@ -108,7 +111,7 @@ def adjusted(turbine: Turbine, settings: Array) -> Turbine:
             step = step * np.interp(table.pitch_deg, [0, knob.fades_by_deg], [1, 0])
         for key in knob.keys:
             value = np.asarray(changes[knob.table].get(key, getattr(table, key) or knob.usual))
-            changes[knob.table][key] = (value + step if key.endswith("_deg") else value * np.exp(step)).tolist()
+            changes[knob.table][key] = (value + step if key.endswith(_SHIFTED) else value * np.exp(step)).tolist()
     return override(turbine, changes)
 
 

@@ -64,7 +64,18 @@ def test_a_turbine_without_lags_is_stored_without_them_and_has_one_model():
     assert model.running is model and model.with_ramp(PitchRamp(rate_deg_per_s=3.0)).loads is model.loads
 
 
+def test_the_gains_act_through_the_late_wake_alone():
+    gains = {"wake_torque_gain": 0.2, "wake_flap_gain": 0.5}
+    plain, idle, late, gained = (
+        TableModel(turbine_with(**air), coarse=True).loads
+        for air in ({}, gains, {"wake_lag_s": 1.25}, {"wake_lag_s": 1.25, **gains})
+    )
+    assert np.array_equal(idle, plain)
+    assert gained[..., 0] == pytest.approx(1.1 * late[..., 0])  # at 8 deg/s, half of this wake is late
+    assert not np.allclose(gained[..., 2], late[..., 2])
+
+
 @pytest.mark.parametrize("key", LAGS)
 def test_a_negative_lag_is_refused_by_its_key(key):
     with pytest.raises(InputError, match=f"aerodynamics.{key}"):
-        turbine_with(**{key: -0.1})
+        turbine_with(**{key: -0.1 if key.endswith("_s") else -3.0})

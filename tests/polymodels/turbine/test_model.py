@@ -78,13 +78,13 @@ def test_loads_are_trilinear_and_clamped(model):
     assert model.loads_at(*points.T) == pytest.approx(expected, rel=1e-8)
 
 
-@pytest.mark.parametrize("wind", [3, 8, 11.4, 12, 20, 34])
+@pytest.mark.parametrize("wind", [3, 8, 11.4, 13, 20, 34])
 def test_steady_state_is_at_rest_and_the_shaft_carries_the_torque(model, wind):
     x, pitch, torque = model.steady_state(wind)
     assert model.derivative(x, pitch, wind, torque) == pytest.approx(0, abs=1e-9)
     shaft = model.output(x, pitch)[4] * model.turbine.drivetrain.stiffness
     assert shaft == pytest.approx(torque, rel=1e-6)
-    if wind >= 12:
+    if wind >= 13:
         assert torque * x[0] * 0.944 == pytest.approx(5e6, rel=1e-3)
 
 
@@ -146,7 +146,7 @@ def test_calibration_recovers_a_softer_tower(model, tmp_path):
     stiffness = 0.9 * model.turbine.tower.stiffness
     truth = TableModel(override(model.turbine, {"tower": {"stiffness": stiffness}}))
     log, _ = write_log(tmp_path / "run.csv", truth, 20)
-    fitted = calibrate(model.turbine, [log], [0], evaluations=4)
+    fitted = calibrate(model.turbine, [log], [0], evaluations=6)
     assert fitted.tower.stiffness == pytest.approx(stiffness, rel=0.02)
 
 

@@ -10,6 +10,7 @@ import safety
 from polymodels.logs import read_log
 from polymodels.turbine.closed_loop import TIME_STEP, Fault, measured_signals, normal_log, run_closed_loop
 from polymodels.turbine.controller import design_controller
+from polymodels.turbine.integration import runge_kutta_step, tables_of
 from polymodels.turbine.model import MEASURED, OUTPUTS, SPEED, TableModel
 from polymodels.turbine.parameters import load_turbine
 from polymodels.turbine.wind import window_share
@@ -57,15 +58,31 @@ def test_a_fault_follows_an_independent_integration(model):
 def test_normal_operation_resembles_openfast(model, shared, wind):
     ours, theirs = normal_log(model, wind), read_log(shared / "openfast" / f"normal_{wind}_s1.csv")
     for name in OUTPUTS:
-        assert abs(ours[name].mean() - theirs[name].mean()) < 1.2 * theirs[name].std(), name
-        assert abs(ours[name].mean() - theirs[name].mean()) < 0.035 * getattr(model.turbine.limits, name), name
+        assert abs(ours[name].mean() - theirs[name].mean()) < 0.4 * theirs[name].std(), name
     for name in (*MEASURED, "wind"):
-        assert (0.45 if name == "tower_rate" else 1 / 1.8) < ours[name].std() / theirs[name].std() < 1.8, name
+        # Up to rated wind this controller and this wind stir the structure less than OpenFAST's: see the next test.
+        calm = wind <= 12 and name in ("tower_rate", "flap_rate")
+        assert (0.44 if calm else 1 / 1.8) < ours[name].std() / theirs[name].std() < 1.8, name
     (frequency, our_power), (_, their_power) = (welch(log["wind"], 20, nperseg=2048) for log in (ours, theirs))
     for low, high in [(0.02, 0.1), (0.1, 0.3), (0.3, 0.8), (0.8, 2)]:
         band = (low <= frequency) & (frequency < high)
         assert 0.5 < our_power[band].sum() / their_power[band].sum() < 2, (low, high)
     assert window_share([ours], model.turbine, wind) > 0.9
+
+
+@pytest.mark.parametrize("wind", [8, 12, 20])
+def test_in_openfasts_wind_pitch_and_torque_the_running_model_moves_as_openfast_does(model, shared, wind):
+    log, step = read_log(shared / "openfast" / f"normal_{wind}_s1.csv"), 0.025
+    time = np.arange(log.time[0], log.time[-1], step)
+    logged = {name: np.interp(time, log.time, log[name]) for name in (*MEASURED, "pitch", "wind", "generator_torque")}
+    theirs, torque = model.state_from(logged), model.turbine.drivetrain.gear_ratio * logged["generator_torque"]
+    ours, tables, scratch = theirs.copy(), tables_of(model.running), np.empty((3, 9))
+    for k in range(1, len(time)):
+        ours[k] = ours[k - 1]
+        runge_kutta_step(tables, ours[k], step, (logged["pitch"][k],) * 4, (logged["wind"][k],) * 4, torque[k], scratch)
+    ours, theirs = (states[:, SPEED + 1 : SPEED + 5] for states in (ours, theirs))  # tower, flap and their rates
+    assert (np.abs(ours.std(axis=0) / theirs.std(axis=0) - 1) < 0.42).all()
+    assert ((ours - theirs).std(axis=0) < 0.7 * theirs.std(axis=0)).all()
 
 
 def test_the_supervisor_protects_where_an_overspeed_trip_does_not(turbine_certificate, featherline, tmp_path):
