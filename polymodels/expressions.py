@@ -12,9 +12,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
+from polymodels.elementary import PARTIAL
 from polymodels.errors import InputError
 from polymodels.functions import OF_ONE, OF_SEVERAL, PI, apply
-from polymodels.polynomial import ONE, Monomial, Polynomial, Rational, monomial_product, rational
+from polymodels.polynomial import ONE, Call, Monomial, Polynomial, Rational, calls_in, monomial_product, rational
 from polymodels.system import Region
 
 MAX_LENGTH = 2_000_000
@@ -69,6 +70,11 @@ class Scope(dict[str, Polynomial]):
 
     products_left, calls_left = MAX_FILE_PRODUCTS, MAX_CALLS
 
+    def __init__(self, *names: Names) -> None:
+        super().__init__(*names)
+        self.used: set[str] = set()
+        self.cancelled: dict[Call, str] = {}  # each log, sqrt or divisor that dropped out, and the text that had it
+
 
 def variables(names: Iterable[str]) -> dict[str, Polynomial]:
     """Names that stand for themselves."""
@@ -80,12 +86,16 @@ def parse_polynomial(text: str, names: Names) -> Polynomial:
     parser = _Parser(text, names)
     value = parser.sum()
     parser.expect("end")
+    parser.record_cancelled([value])
     return value
 
 
 def parse_region(text: str, names: Names) -> Region:
     """A relation, or a chain such as `0 <= x <= 1`. Strict relations are read as closed."""
-    return _Parser(text, names).region()
+    parser = _Parser(text, names)
+    region = parser.region()
+    parser.record_cancelled(region)
+    return region
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -151,12 +161,20 @@ class _Parser:
     def __init__(self, text: str, names: Names) -> None:
         if len(text) > MAX_LENGTH:
             raise InputError(f"longer than the limit of {MAX_LENGTH} characters")
-        self.names, self.tokens = names, _tokens(text, names)
+        self.text, self.names, self.tokens = text, names, _tokens(text, names)
+        self.built: list[Polynomial] = []  # by functions and quotients
         self.scope = names if isinstance(names, Scope) else None
         if self.scope is not None:
             self.scope.products_left += 2 * len(text)
         self.next = next(self.tokens)
         self.depth, self.products_left = 0, MAX_PRODUCTS + 2 * len(text)
+
+    def record_cancelled(self, result: Iterable[Polynomial]) -> None:
+        if self.scope is not None and self.built:
+            kept = set(calls_in(result))
+            for call in calls_in(self.built):
+                if call.function in PARTIAL and call.inputs and call not in kept:
+                    self.scope.cancelled.setdefault(call, self.text)
 
     def take(self) -> _Token:
         taken, self.next = self.next, next(self.tokens, self.next)
@@ -247,6 +265,8 @@ class _Parser:
         if token.text in self.names:
             value = self.names[token.text]
             self.spend(_bits(value) // 256, token)
+            if self.scope is not None:
+                self.scope.used.add(token.text)
             return value
         if self.scope is None and self.next.kind == "(":
             raise token.fault(f"{token.text[:40]}(...) is not a polynomial: there are no functions")
@@ -286,9 +306,10 @@ class _Parser:
             raise at.fault(f"the file has more than the limit of {MAX_CALLS} functions and quotients")
         self.spend_in_file(sum(20 * len(each.terms) for each in arguments if isinstance(each, Polynomial)), at)
         try:
-            return build(*arguments)
+            self.built.append(build(*arguments))
         except InputError as error:
             raise at.fault(str(error)) from None
+        return self.built[-1]
 
     def inverse(self, divisor: Polynomial, at: _Token) -> Polynomial:
         if not divisor:

@@ -36,3 +36,4 @@ class Problem:
     envelope: tuple[EnvelopeSettings, ...] = ()  # a union
     origin: str = "<problem>"  # the file, for messages
     source: str = ""  # where the problem was published
+    notes: tuple[str, ...] = ()  # what reading doubts

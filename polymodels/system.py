@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,6 +14,16 @@ from polymodels.polynomial import Call, Polynomial, Rational, Substitution, call
 
 Region = tuple[Polynomial, ...]  # all are >= 0; an equality is the pair (g, -g)
 Interval = tuple[Rational | None, Rational | None]  # None is unbounded
+
+
+def case_name(piece: str, number: int) -> str:
+    """The name of one of the cases into which abs, min or max splits a set."""
+    return f"{piece}.case{number}"
+
+
+def whole_set(piece: str) -> str:
+    """The name of the set of which this piece is a case, or else its own."""
+    return re.sub(r"\.case[0-9]+$", "", piece)
 
 
 def bounds_as_faces(box: Mapping[str, Interval]) -> dict[str, Polynomial]:

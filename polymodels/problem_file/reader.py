@@ -15,10 +15,11 @@ from polymodels.files import MAX_TOML_BYTES, detect_encoding, read_text, read_to
 from polymodels.functions import without_abs
 from polymodels.polynomial import Call, Polynomial
 from polymodels.problem import MAIN, VERSION, Problem
+from polymodels.problem_file.cancelled import may_be_undefined
 from polymodels.problem_file.entry import KIND_KEYS, Entry
 from polymodels.problem_file.envelope import read_envelope
 from polymodels.problem_file.time_and_noise import NOISE_KEYS, is_discrete, read_noise, with_time_and_noise
-from polymodels.system import EnergyBound, Interval, Location, Region, System, Transition, bounds_as_faces
+from polymodels.system import EnergyBound, Interval, Location, Region, System, Transition, bounds_as_faces, case_name
 
 MAX_VARIABLES = 5000  # the checker's limit
 MAX_LOCATIONS = 1000
@@ -77,7 +78,30 @@ def _read(root: Entry) -> Problem:
     system = with_time_and_noise(reader.system(), root, reader.names)
     subsystems = {name: e.choices(reader.box, "state") for name, e in root["subsystems"].table().items()}
     envelope = tuple(read_envelope(entry, system, reader.names) for entry in root["envelope"].several())
-    return Problem(system, subsystems, envelope, root.origin, root["source"].text(""))
+    _refuse_cancelled(root, system, reader.names)
+    notes = _misplaced_keys(root, system, reader.names)
+    return Problem(system, subsystems, envelope, root.origin, root["source"].text(""), notes)
+
+
+def _refuse_cancelled(root: Entry, system: System, names: Scope) -> None:
+    for call, text in names.cancelled.items():
+        if may_be_undefined(call, system):
+            raise root.fault(
+                f"{call[:60]} cancels out of {text[:80]!r}, and the ranges do not show that it is always defined; "
+                "remove that term, or narrow the ranges"
+            )
+
+
+def _misplaced_keys(root: Entry, system: System, names: Scope) -> tuple[str, ...]:
+    """TOML gives a key that stands below [constants] to that table, where it would be an idle constant."""
+    notes = []
+    for name, entry in root["constants"].table().items():
+        if name in KIND_KEYS and not root[name].given and name not in names.used:
+            cause = f"nothing uses the constant {name}; a key of the whole problem must stand above the first [table]"
+            if system.noisy or system.discrete:
+                raise entry.fault(cause)
+            notes.append(cause)  # the first release read such a file, and it must still open
+    return tuple(notes)
 
 
 def _check_kind(root: Entry) -> None:
@@ -277,7 +301,7 @@ class _SystemReader:
             entry.table(("where", "name", "location"))
             name = entry["name"].text(key if len(entries) == 1 else f"{key}.{index}")
             cases, listed = without_abs(self.region(entry["where"])), entry["location"]
-            named = {f"{name}.{k}" if len(cases) > 1 else name: region for k, region in enumerate(cases, 1)}
+            named = {case_name(name, k) if len(cases) > 1 else name: region for k, region in enumerate(cases, 1)}
             places = listed.choices(locations, "location") if listed.given else locations
             self.share(entry, (g for region in cases for g in (Polynomial(), *region)), len(places))
             for at in places:

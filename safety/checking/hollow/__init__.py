@@ -77,8 +77,11 @@ def with_substance(problem: Problem, search: Callable[[], Result], envelope: boo
     except Hollow as hollow:
         raise _located(problem.origin, hollow) from None
     if result.verdict == "unsafe":  # a real run speaks for itself
-        return result
-    return replace(result, details=result.details | {"notes": [*result.details.get("notes", ()), *notes]})
+        if not problem.notes:
+            return result
+        notes = []
+    notes = [*result.details.get("notes", ()), *problem.notes, *notes]
+    return replace(result, details=result.details | {"notes": notes})
 
 
 def _located(origin: str, hollow: Hollow) -> InputError:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from polymodels.system import Location, Region
+from itertools import groupby
+
+from polymodels.system import Location, Region, whole_set
 from safety.checking.hollow.findings import Hollow, Place, within
 from safety.checking.hollow.subject import Subject
 from safety.checking.wording import quoted, region_text, shortened
@@ -48,13 +50,24 @@ def examine_locations(subject: Subject) -> None:
 
 
 def _pieces(subject: Subject, kind: str) -> dict[str, list[tuple[Location, Region]]]:
-    """A piece that names no location is in all of them, and one inhabited copy is enough."""
+    """A piece that names no location is in all of them, and abs splits it into cases. One inhabited copy is enough."""
     pieces: dict[str, list[tuple[Location, Region]]] = {}
     for location in subject.system.locations:
+        cases: dict[str, list[Region]] = {}
         for name, region in getattr(location, kind).items():
-            _refuse_contradiction(subject, region, (kind, name), f"the {kind} set {quoted(name)}")
-            pieces.setdefault(name, []).append((location, region))
+            cases.setdefault(whole_set(name), []).append(region)
+        for name, regions in cases.items():
+            possible = _possible_cases(subject, regions, (kind, name), f"the {kind} set {quoted(name)}")
+            pieces.setdefault(name, []).extend((location, region) for region in possible)
     return pieces
+
+
+def _possible_cases(subject: Subject, cases: list[Region], place: Place, what: str) -> list[Region]:
+    """Those that do not contradict themselves. A union of none is refused."""
+    possible = [region for region in cases if subject.reals.inhabited(region) is not False]
+    if not possible:
+        _refuse_contradiction(subject, cases[0], place, what)
+    return possible or cases
 
 
 def _meets(subject: Subject, copies: list[tuple[Location, Region]], assumed: bool, domain: bool) -> bool | None:
@@ -103,9 +116,14 @@ def examine_unsafe(subject: Subject) -> None:
 
 
 def examine_guards(subject: Subject) -> None:
-    for index, jump in enumerate(subject.system.transitions):
-        _refuse_contradiction(subject, jump.guard, ("transitions", index, "guard"), f"the guard of jump {index + 1}")
-        answer = _meets(subject, [(subject.locations[jump.source], jump.guard)], assumed=True, domain=True)
+    """Jumps in a row that differ only in their guards are one, as the cases of a guard with abs are."""
+    numbered = enumerate(subject.system.transitions)
+    for (source, *_), alike in groupby(numbered, key=lambda each: (each[1].source, each[1].target, each[1].reset)):
+        guards = {index: jump.guard for index, jump in alike}
+        index = min(guards)
+        place, what = ("transitions", index, "guard"), f"the guard of jump {index + 1}"
+        cases = [(subject.locations[source], g) for g in _possible_cases(subject, list(guards.values()), place, what)]
+        answer = _meets(subject, cases, assumed=True, domain=True)
         if answer is False:
             never = "jump {} is never taken: its guard lies outside the domain or the assumptions"
             subject.findings.note(never, str(index + 1))

@@ -114,6 +114,16 @@ def test_a_variable_called_pi_is_not_the_constant():
         (f'{STEPS}{BODY}{NORMAL}[[unsafe]]\nwhere = "n >= 1"', "line 12: .* only in dynamics"),
         (f'horizon = 1\nassume = "x <= 1"\n{BODY}[diffusion]\nx = 1', "line 2: assume: with noise"),
         (BODY.replace("-x", "log(1 - 2)"), "line 6: dynamics.y: column 1: log.* not defined"),
+        (
+            f"horizon = 1\n[constants]\nat_least = 0.9\n{BODY}[diffusion]\nx = 1",
+            "line 3: constants.at_least: .* above the first",
+        ),
+        (f'time = "discrete"\n[constants]\nhorizon = 3\n{BODY}', "line 3: constants.horizon: .* above the first"),
+        *(
+            (BODY.replace("-x", text), "cancels out of")
+            for text in ("0*log(x)", "sqrt(x) - sqrt(x)", "(1/x)^0", "0*tan(x)", "0*log(x + 2)", "exp(0/(x*y + 4))")
+        ),
+        (f'{BODY}[[unsafe]]\nwhere = "log(x) + y >= log(x) + 1"', "log.x. cancels out of"),
         (BODY.replace("-x", "Sin(x)"), "did you mean 'sin'"),
         (BODY.replace("-x", "sin^2(x)"), "needs parentheses"),
         (BODY.replace("-x", "e^x"), "write exp"),
@@ -128,6 +138,20 @@ def test_a_slip_is_refused_with_its_place(text, message, tmp_path):
     (path := tmp_path / "problem.toml").write_text(text)
     with pytest.raises(InputError, match=message):
         read_problem(path)
+
+
+@pytest.mark.parametrize(
+    "text", ["0/(1 + x^2)", "0*sqrt(x + 2)", "0*tan(x/2)", "0*log(exp(x) + abs(y))", "0/(x*y - 5)"]
+)
+def test_a_function_may_cancel_where_it_is_defined(text):
+    assert not system_of(BODY.replace("-x", text)).calls
+
+
+def test_a_constant_named_like_a_key_is_noted_unless_it_is_used():
+    def notes(body):
+        return problem_from_dict(tomllib.loads(f"[constants]\nhorizon = 3\n{body}")).notes
+
+    assert "above the first [table]" in notes(BODY)[0] and not notes(BODY.replace("-x", "-x/horizon"))
 
 
 @pytest.mark.slow

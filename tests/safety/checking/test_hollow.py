@@ -55,6 +55,7 @@ HOLLOW = {
     "negative square": (PLAIN | unsafe("x^2 + y^2 <= -1"), "'unsafe.2' is empty"),
     "disc and half-plane": (PLAIN | unsafe("x^2 + y^2 <= 1", "x + y >= 1.42"), "[[unsafe]] table"),
     "three half-planes": (PLAIN | unsafe("x >= y", "y >= 1", "x + y <= 1.9"), "is empty"),
+    "every case of abs": (PLAIN | unsafe("abs(x) >= 1", "x^2 <= 0.5"), "'unsafe.2' is empty"),
     "false constant": (PLAIN | unsafe("0 >= 1"), "-1 >= 0"),
     "one start of two": (PLAIN | {"initial": [{"where": ["x == 0"]}, {"where": ["x*y >= 1", "x == 0"]}]}, "initial.2"),
     "start outside": (PLAIN | {"leaving_domain": "allowed", "initial": {"where": ["x >= 3"]}}, "within the domain"),
@@ -109,6 +110,14 @@ HOLLOW = {
 
 SOUND = {
     "plain": (PLAIN, None),
+    "one case of abs is empty": (PLAIN | unsafe("abs(x) >= 1", "x >= 0"), None),
+    "one case of a start is outside": (
+        PLAIN
+        | {"states": {"x": [0, 2], "y": [-2, 2]}, "initial": {"where": ["0.1 <= abs(x) <= 0.2"]}}
+        | {"leaving_domain": "allowed"},
+        None,
+    ),
+    "one case of a guard is empty": (RISING | loop("1 <= abs(x) - 9 <= x", x=0), None),
     "irrational points": (PLAIN | unsafe("x^2 == 2", "x*y == 1"), None),
     "single point": (PLAIN | unsafe("(x - 1.1)^2 + y^2 <= 0"), None),
     "start in one location of two": (relay(-1, "1 - x") | {"initial": {"where": ["x == 1"]}}, None),
