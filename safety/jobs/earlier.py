@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from polymodels.errors import InputError
-from polymodels.files import require_not_input, same_file
+from polymodels.files import require_not_input, same_file, write_atomically
 from safety.jobs.outputs import RESULT_FILE, write_result
 from safety.results import Result
 
@@ -77,6 +77,15 @@ def _has_mark(path: Path, mark: bytes) -> bool:
         with suppress(OSError), path.open("rb") as stream:
             return re.search(mark, stream.read(HEAD_BYTES)) is not None
     return False
+
+
+def write_keeping_earlier(path: Path, text: str) -> list[str]:
+    """For a file that people go on to edit. Gives a note if one of that name had to be moved aside."""
+    notes = []
+    if path.is_file():
+        notes.append(f"the earlier {path.name} was moved to {move_aside(path.parent, [path])}")
+    write_atomically(path, text)
+    return notes
 
 
 def move_aside(folder: Path, stale: Sequence[Path]) -> Path:

@@ -7,11 +7,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from polymodels.files import write_atomically
 from polymodels.logs import Log
 from polymodels.turbine.fitting.limits import typical_limits
 from polymodels.turbine.model import TableModel
 from polymodels.turbine.parameters import Turbine, dump_turbine, override
+from safety.jobs.earlier import write_keeping_earlier
 from safety.jobs.from_logs import data_warnings
 
 PROPOSAL_FILE = "proposed_turbine.toml"
@@ -40,5 +40,6 @@ def propose(turbine: Turbine, logs: Sequence[Log], output: str | Path | None) ->
     if found.left_out:
         warnings.append(f"{found.left_out} shutdowns went beyond the model's tables, and are left out")
     text = dump_turbine(override(turbine, {"limits": found.limits}))
-    file = None if output is None else write_atomically(Path(output) / PROPOSAL_FILE, text)
+    file = None if output is None else Path(output) / PROPOSAL_FILE
+    warnings += write_keeping_earlier(file, text) if file else []
     return Proposal(found.limits, found.logs_alone, turbine.limits.model_dump(), found.shutdowns, warnings, file)

@@ -14,7 +14,10 @@ from polymodels.tables.names import key
 MAPPABLE = tuple(dict.fromkeys(("time", *QUANTITIES, *STANDARD_SENSORS, "shaft_torque")))
 SENSORS = {
     "tower": ("tower", "tower_rate", "TTDspFA", "QD_TFA1", "NcIMUTAxs", "YawBrTAxp", "TwrBsMyt"),
-    "drivetrain": ("rotor_speed", "generator_speed", "torsion", "RotSpeed", "GenSpeed", "Q_DrTr", "RotTorq"),
+    "drivetrain": (
+        *("rotor_speed", "generator_speed", "torsion", "shaft_torque"),
+        *("RotSpeed", "GenSpeed", "Q_DrTr", "RotTorq", "LSShftTq"),
+    ),
 }
 
 

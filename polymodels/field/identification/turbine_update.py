@@ -7,10 +7,11 @@ import numpy as np
 
 from polymodels.errors import InputError
 from polymodels.field.identification.modes import Mode
-from polymodels.turbine.model import FLAP_RATE, TORSION, TORSION_RATE, TOWER, TableModel
+from polymodels.turbine.model import EDGE, EDGE_RATE, FLAP_RATE, TORSION, TORSION_RATE, TOWER, TableModel
 from polymodels.turbine.parameters import Turbine, dump_turbine, override
 
 _STATES = {"tower": slice(TOWER, FLAP_RATE + 1), "drivetrain": slice(TORSION, TORSION_RATE + 1)}
+_RIGID_STATES = {"drivetrain": slice(EDGE, EDGE_RATE + 1)}  # its torsion is only a filter on the torque
 MATCH = 0.2  # How far from the model's frequency a mode may be, and still be taken for it.
 MAX_FACTOR, TOLERANCE, MAX_STEPS = 3.0, 1e-4, 12
 
@@ -51,7 +52,7 @@ def structural_modes(turbine: Turbine, pitch: float | None = None) -> dict[str, 
     model = TableModel(turbine)
     pitch = np.radians(turbine.rotor.reference_pitch_deg) if pitch is None else pitch
     linear, modes = model.linear[np.abs(model.pitch_grid - pitch).argmin()], {}
-    for part, states in _STATES.items():
+    for part, states in (_STATES | _RIGID_STATES if turbine.drivetrain.rigid else _STATES).items():
         pole = min(np.linalg.eigvals(linear[states, states]), key=abs)
         modes[part] = (float(abs(pole) / (2 * np.pi)), float(-pole.real / abs(pole)))
     return modes
@@ -72,10 +73,11 @@ def update_turbine(
             notes.append(f"{part} unchanged: no mode of its sensors lies within {MATCH:.0%} of {expected:.3f} Hz")
             continue
         mode = min(near, key=lambda mode: abs(mode.frequency - expected))
-        old = getattr(turbine, part).stiffness
+        table = _table_of(turbine, part)
+        old = getattr(turbine, table).stiffness
         turbine, slope = _tuned(turbine, part, expected, mode.frequency)
-        new = getattr(turbine, part).stiffness
-        changes.append(Change(f"{part}.stiffness", old, new, new * mode.frequency_std / mode.frequency / slope, mode))
+        new = getattr(turbine, table).stiffness
+        changes.append(Change(f"{table}.stiffness", old, new, new * mode.frequency_std / mode.frequency / slope, mode))
         if parked and mode.damping > 2 * mode.damping_std:
             tower = turbine.tower
             critical = 2 * (tower.stiffness * tower.mass) ** 0.5
@@ -85,7 +87,7 @@ def update_turbine(
             turbine = override(turbine, {"tower": {"damping": changes[-1].new}})
         else:
             cause = "it is too uncertain" if parked else "the air and the controller add to it while the rotor turns"
-            notes.append(f"{part}.damping unchanged: {cause}")
+            notes.append(f"{table}.damping unchanged: {cause}")
     if not changes:
         raise InputError(f"nothing to update: {'; '.join(notes)}")
     if not parked and changes[0].key == "tower.stiffness":
@@ -94,18 +96,24 @@ def update_turbine(
     return TurbineUpdate(turbine, changes, notes)
 
 
+def _table_of(turbine: Turbine, part: str) -> str:
+    """A rigid shaft's stiffness is only a scale: its mode is that of the blades' edges against the hub."""
+    return "edge_mode" if part == "drivetrain" and turbine.drivetrain.rigid else part
+
+
 def _tuned(turbine: Turbine, part: str, frequency: float, target: float) -> tuple[Turbine, float]:
     """Secant steps in logarithms. Also gives d log frequency / d log stiffness, which the blades keep under 1/2."""
-    start, slope, shift = getattr(turbine, part).stiffness, 0.5, 0.0
+    table = _table_of(turbine, part)
+    start, slope, shift = getattr(turbine, table).stiffness, 0.5, 0.0
     for _ in range(MAX_STEPS):
         move = np.log(target / frequency) / slope
         shift += move
         if abs(shift) > np.log(MAX_FACTOR):
             break
-        turbine = override(turbine, {part: {"stiffness": float(f"{start * np.exp(shift):.7g}")}})
+        turbine = override(turbine, {table: {"stiffness": float(f"{start * np.exp(shift):.7g}")}})
         before, frequency = frequency, structural_modes(turbine)[part][0]
         if abs(move) > TOLERANCE:
             slope = float(np.log(frequency / before) / move)
         if abs(frequency / target - 1) < TOLERANCE:
             return turbine, slope
-    raise InputError(f"no {part}.stiffness within a factor {MAX_FACTOR:g} of the file's gives {target:.3f} Hz")
+    raise InputError(f"no {table}.stiffness within a factor {MAX_FACTOR:g} of the file's gives {target:.3f} Hz")

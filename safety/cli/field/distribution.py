@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from polymodels.errors import InputError
-from polymodels.files import write_atomically
 from safety.cli.console import reporting_errors
 from safety.cli.field.common import Columns, DayFirst, Output, column_names, deliver, text_table
 from safety.cli.options import assignments, number
@@ -66,13 +65,14 @@ def distribution(
         if operation or base:
             from polymodels.field.loads.operation import scada_operation
             from polymodels.turbine.parameters import load_turbine
+            from safety.jobs.earlier import write_keeping_earlier
 
             path = output / "scada_turbine.toml"
             if base and base.resolve() == path.resolve():
                 raise InputError(f"{base}: the base would be overwritten; choose another --output")
             side = torque_side or scada_channels.torque_side(scada)
             result = scada_operation(scada, load_turbine(base), side, method)
-            write_atomically(path, result.text())
+            result.warnings.extend(write_keeping_earlier(path, result.text()))
             stated = {name: value for name, value in vars(result).items() if name != "turbine"}
             data["operation"] = {"turbine_file": path, **stated}
             lines += ["", *result.notes, *(f"warning: {each}" for each in result.warnings), f"wrote {path}"]

@@ -92,12 +92,14 @@ def _written(path: Path, rows: Rows) -> dict[str, str]:
 
 
 def _update(analysis: Analysis, name: str, path: Path) -> dict[str, Any]:
+    from safety.jobs.earlier import write_keeping_earlier
+
     if path.resolve() == Path(name).resolve():
         raise InputError(f"{path}: would overwrite the turbine file that it updates; choose another -o DIR")
     result = analysis.update(_turbine(name))
-    write_atomically(path, result.text())
+    notes = [*result.notes, *write_keeping_earlier(path, result.text())]
     changes = [{**asdict(each), "mode": each.mode.frequency} for each in result.changes]
-    return {"turbine": str(path), "changes": changes, "notes": result.notes}
+    return {"turbine": str(path), "changes": changes, "notes": notes}
 
 
 def _lines(data: dict[str, Any]) -> Iterator[str]:

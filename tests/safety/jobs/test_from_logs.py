@@ -74,8 +74,10 @@ def test_too_little_data_is_bad_input(featherline, unproved, tmp_path, seconds, 
 
 def test_limits_follow_the_rule_and_allow_for_shutdowns(featherline, unproved, tmp_path):
     log = site_log(tmp_path / "a.csv")
+    (tmp_path / "proposed_turbine.toml").write_text("edited by hand")
     status, out, _ = featherline("envelope", "--operation", log, "--propose-limits", "-o", tmp_path, "--json")
     report = json.loads(out)
+    assert (tmp_path / "earlier/1/proposed_turbine.toml").read_text() == "edited by hand"
     assert (status, unproved) == (0, [])
     assert report["logs_alone"]["tower"] == pytest.approx(2 * 0.4, rel=1e-3)
     assert report["logs_alone"]["rotor_speed"] == pytest.approx(1.5 * TURBINE.control.rated_speed, rel=1e-3)

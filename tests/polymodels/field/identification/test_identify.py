@@ -12,7 +12,7 @@ from polymodels.field.identification.signals import LogSignals
 from polymodels.field.identification.torque_balance import power_coefficient
 from polymodels.field.identification.turbine_update import update_turbine
 from polymodels.turbine.model import TableModel
-from polymodels.turbine.parameters import load_turbine
+from polymodels.turbine.parameters import load_turbine, override
 
 STEP, FREQUENCY, DAMPING = 0.1, 1.0, 0.05
 POLE = np.exp(2 * np.pi * FREQUENCY * STEP * (-DAMPING + 1j * np.sqrt(1 - DAMPING**2)))
@@ -134,7 +134,9 @@ def test_torque_balance_matches_openfast(shared, wind):
 def test_updated_file_has_the_identified_frequencies(shared, tmp_path, featherline):
     log = shared / "openfast/normal_16_s1.csv"
     options = ["--inputs=wind,pitch", "--outputs=tower,torsion", "--update=nrel5mw", "--power-coefficient=nrel5mw"]
+    (tmp_path / "turbine.toml").write_text("edited by hand")
     report = json.loads(featherline("field", "identify", log, *options, "--json", "-o", tmp_path)[1])
+    assert (tmp_path / "earlier/1/turbine.toml").read_text() == "edited by hand"
     changes, turbine = report["update"]["changes"], load_turbine(tmp_path / "turbine.toml")
     assert [change["key"] for change in changes] == ["tower.stiffness", "drivetrain.stiffness"]
     frequencies = np.abs(np.linalg.eigvals(TableModel(turbine).linear[21])) / (2 * np.pi)
@@ -142,6 +144,17 @@ def test_updated_file_has_the_identified_frequencies(shared, tmp_path, featherli
         assert np.abs(frequencies / change["mode"] - 1).min() < 1e-3
     assert turbine.tower.damping == load_turbine().tower.damping
     assert (tmp_path / "turbine.toml").read_text().count("# +- ") == 2
+
+
+def test_on_a_rigid_shaft_the_blades_edges_take_the_drivetrains_mode():
+    def frequencies(turbine):
+        return np.abs(np.linalg.eigvals(TableModel(turbine).linear[21])) / (2 * np.pi)
+
+    rigid = override(load_turbine(), {"drivetrain": {"rigid": True, "stiffness": 1e9}, "limits": {"shaft_torque": 9e6}})
+    assert np.abs(frequencies(rigid) / 2.1 - 1).min() > 0.02
+    update = update_turbine(rigid, [Mode(2.1, 0.01, 0.001, 0.001, "x")], {"tower": [], "drivetrain": ["x"]})
+    assert [change.key for change in update.changes] == ["edge_mode.stiffness"]
+    assert update.turbine.drivetrain == rigid.drivetrain and np.abs(frequencies(update.turbine) / 2.1 - 1).min() < 1e-3
 
 
 def test_only_a_parked_rotor_gives_the_towers_damping():
