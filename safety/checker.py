@@ -55,7 +55,7 @@ from math import comb, gcd, isqrt, lcm, prod
 from operator import add, mul, or_
 from typing import Any, NamedTuple
 
-FORMAT, VERSION = "featherline-certificate", 2  # and every earlier version
+FORMAT, VERSION = "featherline-certificate", 3  # and every earlier version
 MAX_BYTES, MAX_VARIABLES, MAX_DEGREE, MAX_BASIS, MAX_PRODUCT = 2**29, 5000, 200, 1000, 5_000_000
 MAX_NUMBER_BITS, MAX_EXPANSION, MAX_GRID, MAX_SPLITS = 2**15, 1_000_000, 100_000, 2000
 MAX_ANGLE, MAX_NODES, MAX_FIT_DEGREE, MAX_GRID_WORK = 200, 20_000, 30, 300_000_000
@@ -1210,8 +1210,13 @@ def claims(certificate: Any) -> Iterator[dict[str, Any]]:
 
 
 def check(certificate: Any) -> None:
+    """A turbine's supervisor may have claims of its own, under `permit`. They are of the same kind as any other."""
     for claim in claims(certificate):
         check_claim(claim)
+    if "permit" in certificate:
+        require(isinstance(certificate["permit"], dict), "the permit is not a table")
+        for claim in claims(certificate | {"claims": certificate["permit"].get("claims")}):
+            check_claim(claim)
 
 
 def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

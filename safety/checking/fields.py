@@ -7,13 +7,14 @@ the checker's to refuse, those within `turbine` its reader's, and those within `
 from __future__ import annotations
 
 from collections.abc import Collection
+from math import inf
 from typing import Any
 
 from safety.checker import Invalid, require
 from safety.checking.wording import quoted
 from safety.proofs.certificate import Certificate, Claim
 
-CERTIFICATE = {"format", "version", "claims", "turbine", "case"}
+CERTIFICATE = {"format", "version", "claims", "turbine", "case", "permit"}
 CLAIM = {"problem", "barriers", "frames", "proofs", "bases", "lemmas", "envelope"}
 PROBLEM_CLAIM = CLAIM | {"probability", "risk", "clock", "narrow", "ranges", "cases"}
 TURBINE_CLAIM = CLAIM | {"wind", "sectors"}
@@ -21,6 +22,10 @@ TURBINE_ENVELOPE = {"states", "center", "matrix", "radius"}
 GUST_CASE = "2.3"  # the one load case that has claims of its own
 GUST_CLAIM = CLAIM - {"envelope"} | {"mean_wind", "start", "sectors"}
 GUST_START = TURBINE_ENVELOPE | {"time", "pitch"}
+PERMIT_VERSION = 3
+PERMIT, PERMIT_TIMING = {"timing", "claims"}, {"sample_time", "trigger_delay", "pitch_rate", "generator_torque"}
+PERMIT_CLAIM = CLAIM - {"envelope", "lemmas"} | {"clock", "band", "center", "scale", "tests", "fits"}
+PERMIT_TEST = {"exponent", "knots"}
 BARRIER = {"name", "margin", "gain", "jump", "rate", "value", "parts"}
 PART = {"name", "value", "supply", "floor"}
 _ANY_PROOF = {"frame", "expand", "barrier", "part", "inward", "empty"}
@@ -52,8 +57,28 @@ def check_fields(certificate: Certificate) -> None:
     try:
         for claim in certificate["claims"]:
             _check_claim(claim, keys)
+        if "permit" in certificate:
+            require(keys is TURBINE_CLAIM, "it has a permit, but no turbine's envelope")
+            require(certificate["version"] >= PERMIT_VERSION, f"a permit needs version {PERMIT_VERSION}")
+            _check_permit(certificate["permit"], len(certificate["claims"]))
     except (LookupError, TypeError, AttributeError, RecursionError) as error:
         raise Invalid(f"a part is missing or malformed ({type(error).__name__}: {error})") from None
+
+
+def _check_permit(permit: dict[str, Any], bands: int) -> None:
+    _require_known(permit, PERMIT, "the permit")
+    _require_known(permit["timing"], PERMIT_TIMING, "the permit's timing")
+    timing = [permit["timing"][key] for key in PERMIT_TIMING]
+    require(all(_is_number(each) and 0 <= each < inf for each in timing), "the permit's timing is not in numbers >= 0")
+    require(isinstance(permit["claims"], list) and permit["claims"], "the permit has no claim")
+    for claim in permit["claims"]:
+        _check_claim(claim, PERMIT_CLAIM)
+        require(all(map(_is_number, [*claim["center"], *claim["scale"]])), "a permit's scaling is not in numbers")
+        for test in claim["tests"].values():
+            _require_known(test, PERMIT_TEST, "a permit's test")
+    served = [claim["band"] for claim in permit["claims"]]
+    known = all(type(band) is int and 0 <= band < bands for band in served)
+    require(known and served == sorted(set(served)), "the permit's claims do not name bands in order")
 
 
 def _check_claim(claim: Claim, keys: set[str]) -> None:

@@ -88,7 +88,7 @@ def _well_scaled(sector: Sector | first_format.Sector) -> bool:
 def chain_of_sectors(claim: dict[str, Any], read: Callable[..., Any], turbine: Turbine) -> list[Any]:
     """The claim's sectors, which must follow each other up to feather."""
     require(0 < len(claim["sectors"]) <= MAX_SECTORS, "there are no sectors, or too many")
-    require(all(map(_only_numbers, claim["sectors"])), "a sector holds something other than numbers")
+    require(all(map(only_numbers, claim["sectors"])), "a sector holds something other than numbers")
     sectors = [read(each) for each in claim["sectors"]]
     require(all(map(_well_scaled, sectors)), "a fit is too badly scaled to be confirmed")
     edges = [sector.section.pitch for sector in sectors]
@@ -127,12 +127,12 @@ def _check(claim: dict[str, Any], turbine: Turbine, model: TableModel, exactly: 
         require(encloses(model, sector, band), f"{location.name}: the fit does not match the turbine")
 
 
-def _only_numbers(value: Any) -> bool:
+def only_numbers(value: Any) -> bool:
     if isinstance(value, dict):
-        return all(map(_only_numbers, value.values()))
+        return all(map(only_numbers, value.values()))
     nested = isinstance(value, list | tuple)
     return (
-        {*map(type, value)} <= {int, float} or all(map(_only_numbers, value)) if nested else type(value) in (int, float)
+        {*map(type, value)} <= {int, float} or all(map(only_numbers, value)) if nested else type(value) in (int, float)
     )
 
 

@@ -42,7 +42,8 @@ def _accept(
     check_fields(certificate)
     match = None if problem is None else require_match(certificate, problem)
     turbine = turbine_of(certificate) if "turbine" in certificate else None
-    check_claims(certificate["claims"], turbine, workers, exact_fits, is_about_gust(certificate))
+    permit = certificate.get("permit")
+    check_claims(certificate["claims"], turbine, workers, exact_fits, is_about_gust(certificate), permit)
     if is_about_gust(certificate):
         return _Accepted(match, turbine, [])
     if turbine is not None:
@@ -81,6 +82,10 @@ def validate(
         from safety.checking.promises.turbine import turbine_statement
 
         statement = turbine_statement(claims, accepted.turbine, exact_fits=problem is not None)
+        if "permit" in certificate:
+            from safety.checking.promises.permit import permit_statement
+
+            statement |= permit_statement(certificate, accepted.turbine)
     notes = list(dict.fromkeys(note for _, each in accepted.systems for note in each))
     digest = certificate_digest(source if isinstance(source, dict) or Path(source).is_file() else certificate)
     statement |= {

@@ -30,12 +30,12 @@ from polymodels.turbine.sectors.sector import FORCED, Sector
 from polymodels.turbine.wind import WindBand
 
 TABLE_BITS = 40  # each load is rounded down to this many, and one unit is added to the error
-_decimals = np.vectorize(rational, [object])
-_binary = np.vectorize(lambda value: fmpq(*float(value).as_integer_ratio()), [object])
+decimals = np.vectorize(rational, [object])
+binary = np.vectorize(lambda value: fmpq(*float(value).as_integer_ratio()), [object])
 
 
 def encloses_exactly(model: TableModel, sector: Sector, band: WindBand) -> bool:
-    arrays: dict[str, Any] = {name: _decimals(value) for name, value in vars(sector).items() if name != "section"}
+    arrays: dict[str, Any] = {name: decimals(value) for name, value in vars(sector).items() if name != "section"}
     exact = Sector(sector.section, **arrays)
     return bounds_cover(exact, _misses(model, exact, _axes(model, sector, band)))
 
@@ -46,7 +46,7 @@ def _axes(model: TableModel, sector: Sector, band: WindBand) -> list[Axis]:
         grids, axes_of(model, sector.section, band), sector.section.box(band).values(), SPANS, strict=True
     ):
         nodes = slice(max(rough.nodes.start - 1, 0), rough.nodes.stop + 1)  # a rounded end may fall a cell short
-        near = _binary(grid[nodes]).tolist()
+        near = binary(grid[nodes]).tolist()
         corners = [low, *(node for node in near if low < node < high), high]
         weights = np.full((len(corners), len(near)), fmpq(0))
         for row, corner in zip(weights, corners, strict=True):
@@ -70,7 +70,7 @@ def _misses(model: TableModel, sector: Sector, axes: list[Axis]) -> Misses:
 
     values = model.loads[speed.nodes, wind.nodes, pitch.nodes]
     exponents = np.frexp(np.abs(values).max(axis=(0, 1, 2)))[1] - TABLE_BITS
-    units = to_modes @ _binary(model.gain[FORCED, :]) * _binary(np.ldexp(1.0, exponents))  # by mode and load
+    units = to_modes @ binary(model.gain[FORCED, :]) * binary(np.ldexp(1.0, exponents))  # by mode and load
     floors = np.floor(np.ldexp(values, -exponents)).astype(np.int64).transpose(2, 3, 0, 1)
     (rows, row_scale), (columns, column_scale) = _whole(speed.weights), _whole(wind.weights.T)
     tables = [rows * fmpz_mat(table.tolist()) * columns for node in floors for table in node]
@@ -92,7 +92,7 @@ def _misses(model: TableModel, sector: Sector, axes: list[Axis]) -> Misses:
             bend = np.moveaxis(np.moveaxis(fit, k, -1)[..., 2:] * [j * (j - 1) for j in range(2, count)], -1, k)
             greatest = np.abs(along_axes(bend, list(map(_to_bernstein, bend.shape[1:], SPANS)))).max(axis=(1, 2, 3))
             loads += max(b - a for a, b in pairwise(axis.scaled)) ** 2 / 8 * greatest
-    lines = (_binary(model.linear[pitch.nodes][:, FORCED]), _binary(model.outputs[pitch.nodes]))
+    lines = (binary(model.linear[pitch.nodes][:, FORCED]), binary(model.outputs[pitch.nodes]))
     return Misses(loads, *off_the_lines(sector, to_modes, pitch, *lines))
 
 

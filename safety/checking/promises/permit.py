@@ -1,0 +1,73 @@
+"""What a certificate's permit promises, and what it assumes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from polymodels.turbine.parameters import Turbine
+from safety.checking.permit_binding import settings_of
+from safety.checking.permit_problem import Leeway, Setting
+from safety.checking.promises import Statement
+from safety.checking.promises.turbine import aligned
+from safety.checking.wording import shortened
+from safety.proofs.certificate import Certificate
+
+LONGEST_EVIDENCE = 400
+SHOWN = {"filtered_wind": "v, m/s", "speed": "speed, rad/s", "tower": "tower, m", "flap_mode": "flap, m"}
+
+
+def permit_promise(leeway: Leeway) -> str:
+    return (
+        f"If the permit accepts an estimate, a shutdown that starts within {float(leeway.horizon):g} s of that sample "
+        "starts from a state of a sector at which every barrier is at most zero, and so keeps the model within every "
+        "limit. This, and the bounds on the running model that it uses, were checked in exact arithmetic."
+    )
+
+
+def permit_assumptions(leeway: Leeway, turbine: Turbine) -> list[str]:
+    assert turbine.estimator is not None
+    return [
+        f"Samples are {leeway.sample_time:g} s apart, and a shutdown starts within {leeway.trigger_delay:g} s of a "
+        f"trip. Until then pitch moves at up to {math.degrees(leeway.pitch_rate):.6g} deg/s, and the generator's "
+        f"torque is from 0 to {leeway.generator_torque:.6g} N m on the low-speed side.",
+        "A band accepts only while the estimate of v is within its half-width. The true wind keeps to that band's "
+        "range and budget from the sample to the trigger, and again from the trigger on.",
+        "At the sample, the error in the states, pitch and v is within the ellipsoids of the turbine's [estimator] "
+        "table. They replace the wind's estimate_error, and are never proved. The file's own, unchecked, evidence: "
+        f"{shortened(turbine.estimator.evidence, LONGEST_EVIDENCE)!a}",
+    ]
+
+
+def _extent(setting: Setting, name: str) -> float:
+    """The most that this error can be."""
+    rows = ((each, each.variables.index(name)) for each in setting.ellipsoids if name in each.variables)
+    return min(abs(each.center[row]) + float(np.linalg.norm(each.factor[row])) for each, row in rows)
+
+
+def _table(settings: Sequence[Setting], sectors: Sequence[int]) -> list[str]:
+    rows = [("m/s", "covers pitch, deg", "error: pitch, deg", *SHOWN.values())]
+    for setting, count in zip(settings, sectors, strict=True):
+        ends = map(math.degrees, (setting.sections[0].pitch[0], setting.sections[count - 1].pitch[1]))
+        errors = (math.degrees(_extent(setting, "pitch")), *(_extent(setting, name) for name in SHOWN))
+        rows.append((f"{setting.wind.center:g}", "{:.1f} to {:.1f}".format(*ends), *(f"{e:.3g}" for e in errors)))
+    return aligned(rows)
+
+
+def bands_without_permit(certificate: Certificate) -> list[float]:
+    served = {claim["band"] for claim in certificate["permit"]["claims"]}
+    return [claim["wind"]["center"] for band, claim in enumerate(certificate["claims"]) if band not in served]
+
+
+def permit_statement(certificate: Certificate, turbine: Turbine) -> Statement:
+    settings = settings_of(certificate, turbine)
+    table = _table(settings, [len(claim["fits"]) for claim in certificate["permit"]["claims"]])
+    missing = [
+        f"The band at {center:g} m/s has none, and accepts nothing." for center in bands_without_permit(certificate)
+    ]
+    return {
+        "Permit": [permit_promise(settings[0].leeway), *table, *missing],
+        "It assumes": permit_assumptions(settings[0].leeway, turbine),
+    }
