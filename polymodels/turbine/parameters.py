@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError, model_validator
 from polymodels.errors import InputError
 from polymodels.files import read_toml
 from polymodels.turbine.band_tables import Operation, WindSettings
+from polymodels.turbine.estimator_settings import EstimatorSettings
 from polymodels.turbine.pitch_ramp import PitchRamp as PitchRamp
 from polymodels.turbine.pitch_ramp import Rate
 from polymodels.turbine.sections import PITCH_RANGE_DEG as PITCH_RANGE_DEG
@@ -168,6 +169,8 @@ class Coefficients(Section):
 
 
 class Turbine(Section):
+    STORED_IF_USED = ("estimator",)
+
     format: Literal["featherline-turbine"]
     version: Literal[1]
     name: str = Field(min_length=1, max_length=200)
@@ -184,6 +187,7 @@ class Turbine(Section):
     aerodynamics: Aerodynamics
     wind: WindSettings
     operation: Operation | None = None
+    estimator: EstimatorSettings | None = Field(default=None, repr=False)
     coefficients: Coefficients = Field(repr=False)
 
     @model_validator(mode="before")
@@ -276,7 +280,7 @@ def dump_coefficients(coefficients: dict[str, Any]) -> str:
 def built_in_tables() -> dict[str, Any]:
     content = read_toml(DATA / f"{BUILT_IN}.toml")
     content["coefficients"] = json.loads((DATA / f"{BUILT_IN}_aero.json").read_text(encoding="utf-8"))
-    return content | read_toml(DATA / f"{BUILT_IN}_operation.toml")
+    return content | read_toml(DATA / f"{BUILT_IN}_operation.toml") | read_toml(DATA / f"{BUILT_IN}_estimator.toml")
 
 
 def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """What the tables of a turbine file share: their base class, and the kinds of value."""
 
+import json
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar
 
@@ -40,3 +42,17 @@ class Section(BaseModel):
         for name in names:
             if len(getattr(self, name)) != len(getattr(self, axis)):
                 raise ValueError(f"{name} needs one entry for each of {axis}")
+
+
+def dump_tables(tables: Iterable[tuple[str, Mapping[str, Any]]]) -> str:
+    """TOML for these headings and their flat tables, with each row of a matrix on a line of its own."""
+    lines = []
+    for heading, table in tables:
+        lines.append(heading)
+        for key, value in table.items():
+            if isinstance(value, tuple) and value and isinstance(value[0], tuple):
+                lines += [f"{key} = [", *(f"    {json.dumps(row)}," for row in value), "]"]
+            else:
+                lines.append(f"{key} = {json.dumps(value)}")
+        lines.append("")
+    return "\n".join(lines)

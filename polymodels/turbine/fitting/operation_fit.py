@@ -1,6 +1,5 @@
 """The statistics of normal operation, from logs."""
 
-import json
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +9,7 @@ from polymodels.logs import Log
 from polymodels.turbine.model import MEASURED, OUTPUTS, TableModel
 from polymodels.turbine.operation import Operation, OperationBand
 from polymodels.turbine.parameters import Turbine
+from polymodels.turbine.sections import dump_tables
 from polymodels.turbine.wind import (
     SETTLING_LAGS,
     Windows,
@@ -74,13 +74,4 @@ def dump_operation(wind: WindSettings, operation: Operation) -> str:
     """The `[wind]` and `[operation]` tables as TOML, with a row of numbers on each line."""
     tables = [("[wind]", wind.model_dump()), ("[operation]", operation.model_dump(exclude={"bands"}))]
     tables += [("[[operation.bands]]", band.model_dump(exclude_defaults=True)) for band in operation.bands]
-    lines = []
-    for heading, table in tables:
-        lines.append(heading)
-        for key, value in table.items():
-            if key == "covariance":
-                lines += [f"{key} = [", *(f"    {json.dumps(row)}," for row in value), "]"]
-            else:
-                lines.append(f"{key} = {json.dumps(value)}")
-        lines.append("")
-    return "\n".join(lines)
+    return dump_tables(tables)
