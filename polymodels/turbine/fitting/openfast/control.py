@@ -54,7 +54,7 @@ def deck_control(controllers: Controllers, gear_ratio: float, efficiency: float)
 
 def _rosco(rosco: InputFile) -> dict[str, Any]:
     """Speeds and torque are on the high-speed side."""
-    fine = rosco.number("PC_FinePit")
+    fine = max(rosco.number("PC_FinePit"), rosco.number("PC_MinPit", -math.inf))
     winds, pitches = [0.0], [fine]
     if rosco.is_on("PS_Mode"):
         winds, pitches = rosco.numbers("PS_WindSpeeds"), rosco.numbers("PS_BldPitchMin")

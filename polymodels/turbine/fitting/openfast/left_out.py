@@ -27,6 +27,7 @@ _ELASTODYN_OFF = {
 }
 _AERODYN = {
     "NacelleDrag": "the nacelle has no drag",
+    "AIDrag TIDrag": "drag does not slow the flow through the rotor",
     "TFinAero": "there is no tail fin",
     "Buoyancy": "nothing is buoyant",
 }
@@ -52,6 +53,7 @@ _ROSCO = {
     "SU_Mode": "start-up is not modelled",
     "SD_Mode": "the model's torque drops at once, not at SD_MaxTorqueRate, and ROSCO's triggers are not modelled",
 }
+_PITCH_ELSEWHERE: dict[float, str] = {3: "a user's routine", 4: "Simulink or LabVIEW"}
 _NOTABLE = 0.01  # the share of gravity, or of the blade's length, from which a difference is listed
 _POWER_GAP = 0.15  # between VS_RtPwr and rated speed times torque, which the generator's losses part by some 5%
 
@@ -74,11 +76,18 @@ def _switched(file: InputFile, table: dict[str, str], on: bool = True) -> list[s
     return lines
 
 
+def _yawed(file: InputFile, *keys: str) -> list[str]:
+    return [f"{key} = {file.number(key):g}: the rotor always faces the wind" for key in keys if file.is_on(key)]
+
+
 def _of_structure(deck: Deck) -> list[str]:
     file, blades = deck.elastodyn, deck.structure["NumBl"]
-    lines = _switched(file, _ELASTODYN) + _switched(file, _ELASTODYN_OFF, on=False)
+    lines = _switched(file, _ELASTODYN) + _switched(file, _ELASTODYN_OFF, on=False) + _yawed(file, "NacYaw", "PtfmYaw")
     if deck.main.number("CompElast") == 2:
         lines.append("CompElast = 2: BeamDyn is not read; the blades are ElastoDyn's, which do not twist")
+    for key, freedom in (("PtfmPitch", "PtfmPDOF"), ("PtfmRoll", "PtfmRDOF")):
+        if file.is_on(key) and not file.is_on(freedom):
+            lines.append(f"{key} = {file.number(key):g}: the model's tower stands upright")
     if blades == 2:
         lines += _switched(file, {"TeetDOF": "the rotor does not teeter"})
         lines.append("NumBl = 2: the wind's assumptions and the simulated turbulence are those of three blades")
@@ -113,12 +122,14 @@ def _of_aerodynamics(deck: Deck) -> list[str]:
 
 def _of_servodyn(deck: Deck, servo: InputFile) -> list[str]:
     lines = _switched(servo, _SERVODYN) + _switched(servo, {"PCMode": "the model's pitch holds rated speed"}, on=False)
+    if (mode := servo.number("PCMode", 0)) in _PITCH_ELSEWHERE:
+        lines.append(f"PCMode = {mode:g}: {_PITCH_ELSEWHERE[mode]} sets the pitch, and is not read; check [pitch]")
     for n in range(1, deck.structure["NumBl"] + 1):
         if takes_place(deck.main, servo, f"TPitManS({n})") and (end := servo.number(f"BlPitchF({n})")) != FEATHER_DEG:
             lines.append(f"BlPitchF({n}) = {end:g}: this manoeuvre does not end at {FEATHER_DEG:g} deg; see [pitch]")
     if takes_place(deck.main, servo, "TYawManS"):
         lines.append("TYawManS: the rotor always faces the wind")
-    return lines
+    return lines + _yawed(servo, "YawNeut")
 
 
 def _of_rosco(rosco: InputFile) -> list[str]:

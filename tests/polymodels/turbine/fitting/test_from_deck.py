@@ -95,6 +95,10 @@ def test_polar_columns_and_tables_follow_the_switches(nrel):
         *(("elastodyn", key, True) for key in ("PtfmPDOF", "PitchDOF")),
         *(("elastodyn", key, False) for key in ("TwFADOF1", "GenDOF")),
         ("elastodyn", "PreCone(2)", -3),
+        *(("elastodyn", key, 5) for key in ("NacYaw", "PtfmPitch")),
+        ("servodyn", "YawNeut", 20),
+        ("servodyn", "PCMode", 4),
+        ("aerodyn", "AIDrag", True),
         ("aerodyn", "TipLoss", False),
         ("aerodyn", "Wake_Mod", 3),
         *(("servodyn", key, 1) for key in ("NumTStC", "HSSBrMode")),
@@ -161,6 +165,8 @@ def test_control_settings_move_to_the_low_speed_side(nrel):
     nrel.set("rosco", {"PC_RefSpd": 100, "VS_MinOMSpd": 30, "VS_RtTq": "2.0D+04", "PC_FinePit": 0.01})
     assert [control()[key] for key in ("rated_speed", "min_speed", "rated_torque")] == pytest.approx([2, 0.6, 1.25e6])
     assert np.radians(control()["min_pitch_deg"])[[0, 25]] == pytest.approx([0.01, 0.0145])
+    nrel.set("rosco", {"PC_MinPit": 0.012})
+    assert np.radians(control()["min_pitch_deg"])[[0, 25]] == pytest.approx([0.012, 0.0145])
     nrel.set("servodyn", {"VSContrl": 1, "PCMode": 0, "VS_RtGnSp": 1500, "VS_RtTq": 8000})
     assert control() == pytest.approx({"rated_speed": np.pi, "rated_torque": 5e5})
 
