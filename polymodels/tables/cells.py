@@ -43,6 +43,18 @@ def is_comment(text: str, cells: list[str]) -> bool:
     return not (SHEET_ERROR.fullmatch(first) or (first.startswith("##") and any(map(is_number, cells[1:2]))))
 
 
+def lost_thousands(values: np.ndarray) -> float | None:
+    """A value such as 2.051 among ones such as 850.5 that stop short of 1000: a program read its point as decimal."""
+    sizes = np.abs(values[np.isfinite(values)])
+    if not 500 < sizes[sizes < 9999].max(initial=0) < 1000:
+        return None
+    fine = sizes[np.abs(sizes - sizes.round(1)) > 1e-4]
+    third = fine[np.abs(fine - fine.round(2)) > 1e-4]
+    if len(third) and fine.min() >= 1 and fine.max() < 30 and (np.abs(fine - fine.round(3)) < 1e-5).all():
+        return float(third[0])
+    return None
+
+
 def decimal_mark(cell: str) -> str | None:
     """The cell's point or comma, if it cannot be one that groups thousands."""
     match = _FRACTION.fullmatch(cell)

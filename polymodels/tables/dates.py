@@ -9,12 +9,28 @@ import numpy as np
 from polymodels.errors import InputError
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# Hours east of UTC. Names that mean several zones, such as CST, IST and BST, are not taken.
+_ZONES = {
+    "z": 0,
+    "utc": 0,
+    "gmt": 0,
+    "wet": 0,
+    "west": 1,
+    "cet": 1,
+    "cest": 2,
+    "mez": 1,
+    "mesz": 2,
+    "eet": 2,
+    "eest": 3,
+}
 _STAMP = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
     r"(\d{1,4}|[a-z]{3,9})[-/. ] ?(\d{1,2}|[a-z]{3,9})[-/., ] ?(\d{1,4})"
     r"(?:(?:t|_|,?\s+)(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*([ap]m)?)?"
-    r"\s*(z|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?)?"
+    rf"\s*({'|'.join(_ZONES)})?(?:([+-])(\d\d?):?(\d\d)?)?"
 )
+_COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)[t _](\d\d):?(\d\d)(?::?(\d\d))?")
+_EAST_ASIAN = re.compile(r"(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일] ?")
 
 
 @dataclass(frozen=True)
@@ -27,7 +43,7 @@ class Dates:
 
 
 def is_date(text: str) -> bool:
-    match = _STAMP.fullmatch(text.strip().lower())
+    match = _match(text)
     return bool(match and all(part.isdigit() or part[:3] in _MONTHS for part in match.groups()[:3]))
 
 
@@ -64,13 +80,25 @@ def parse_dates(texts: Sequence[str], day_first: bool | None, place: Callable[[i
 
 
 def dates_from_numbers(values: np.ndarray) -> np.ndarray | None:
-    """A spreadsheet's serial days or Unix seconds, where all fall between 1982 and 2064."""
+    """A spreadsheet's serial days, Unix time or digits such as 202407312350, where all fall between 1982 and 2064."""
     finite = values[np.isfinite(values)]
-    for seconds, origin in ((86400.0, 25569.0), (1.0, 0.0)):
+    for factor in (100, 1):
+        if len(finite) and 1982e10 < factor * finite.min() <= factor * finite.max() < 2064e10:
+            time = _from_digits(factor * values)
+            return None if np.isnat(time[np.isfinite(values)]).any() else time
+    for seconds, origin in ((86400.0, 25569.0), *((10.0**-digits, 0.0) for digits in (0, 3, 6, 9))):
         since = (finite - origin) * seconds
         if len(since) and since.min() > 4e8 and since.max() < 3e9:
             return np.rint((values - origin) * seconds).astype("datetime64[s]").astype("datetime64[us]")
     return None
+
+
+def _from_digits(values: np.ndarray) -> np.ndarray:
+    import pandas as pd
+
+    codes, distinct = pd.factorize(values)
+    time = pd.to_datetime([f"{each:.0f}" for each in distinct], format="%Y%m%d%H%M%S", errors="coerce")
+    return np.append(time.to_numpy("datetime64[us]"), np.datetime64("NaT", "us"))[codes]
 
 
 def has_logger_step(time: np.ndarray) -> bool:
@@ -90,13 +118,24 @@ def usual_step(seconds: np.ndarray) -> float | None:
     return float(np.median(steps[starts[best] : ends[best]]))
 
 
+def _match(text: str) -> re.Match[str] | None:
+    text = text.strip().lower()
+    if match := _STAMP.fullmatch(text):
+        return match
+    if start := _COMPACT.match(text):
+        return _STAMP.fullmatch("{}-{}-{} {}:{}:{}".format(*start.groups("00")) + text[start.end() :])
+    if start := _EAST_ASIAN.match(text):
+        return _STAMP.fullmatch("{}-{}-{} ".format(*start.groups()) + text[start.end() :])
+    return None
+
+
 def _fields(text: str) -> tuple[float, ...]:
     """Year, month, day, seconds, offset, and whether the order is plain (0), open (1) or the year's too (2)."""
     invalid = (np.nan,) * 6
-    match = _STAMP.fullmatch(text.strip().lower())
+    match = _match(text)
     if not match:
         return invalid
-    month, day, year, hour, minute, second, half, utc, sign, zone_hours, zone_minutes = match.groups()
+    month, day, year, hour, minute, second, half, zone, sign, zone_hours, zone_minutes = match.groups()
     open_order = 0
     if len(month) == 4 and month.isdigit():
         year, month, day = month, day, year
@@ -112,7 +151,7 @@ def _fields(text: str) -> tuple[float, ...]:
     clock = 3600 * hours + 60 * minutes + seconds
     if minutes > 59 or seconds >= 61 or clock > 86400:
         return invalid
-    offset = 0.0 if utc else np.nan
+    offset = 60.0 * _ZONES[zone] if zone else np.nan
     if sign:
         offset = (60 * int(zone_hours) + int(zone_minutes or 0)) * (1 if sign == "+" else -1)
     full_year = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)

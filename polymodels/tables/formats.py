@@ -11,6 +11,7 @@ from polymodels.tables.source import Source
 
 Paths = str | Path | Sequence[str | Path]
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".out", ".outb", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls")
+_UNREAD = (".gz", ".bz2", ".xz", ".zip", ".7z", ".ods", ".xlsb", ".feather")
 MAX_FILES = 20_000
 
 
@@ -65,6 +66,11 @@ def data_sets(paths: Paths) -> list[list[Source]]:
             group.append(source)
         else:
             groups.append([source])
+    folders = (path for path in as_paths(paths) if path.is_dir())
+    if unread := sorted(each.name for path in folders for each in path.glob("*") if each.suffix.lower() in _UNREAD):
+        note = f"{', '.join(unread[:5])}{', ...' * (len(unread) > 5)}: left out, as that format is not read"
+        for group in groups:
+            group[0].notes.append(note)
     return groups
 
 

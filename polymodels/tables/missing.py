@@ -14,13 +14,14 @@ _SENTINELS = np.array([-99, -99.9, -99.99, *(sign * size for size in _NINES + _R
 SMALLEST_SENTINEL = 99
 FILL_VALUE = 1e30  # from here up: netCDF's 9.97e36, and the largest floats
 NEARBY = 0.2  # of a sentinel's size: the values that show whether the signal itself goes there
+GAP, CROWD = 0.03, 20  # so many values nearby, which all stop this far short of it, show where the signal ends
 
 
 def sentinels(values: np.ndarray) -> np.ndarray:
     """Which values stand for "missing".
 
     999 kW and -9999 kNm can also be measured. Such a number is data where the column has other values
-    nearby, and it is not much more frequent than the most frequent of those.
+    nearby, it is not much more frequent than the most frequent of those, and it does not stand apart beyond them all.
     """
     found = np.abs(values) >= FILL_VALUE
     rows = np.flatnonzero((np.abs(values) >= SMALLEST_SENTINEL * (1 - NEARBY)) & ~found)
@@ -30,6 +31,7 @@ def sentinels(values: np.ndarray) -> np.ndarray:
     for sentinel in np.unique(large[suspect]):
         hits = rows[large == sentinel]
         nearby = ordinary[np.abs(ordinary - float(sentinel)) <= NEARBY * abs(float(sentinel))]
-        if not len(nearby) or len(hits) > 2 + 3 * np.unique(nearby, return_counts=True)[1].max():
+        beyond = len(nearby) >= CROWD and (ordinary / float(sentinel)).max() < 1 - GAP
+        if beyond or not len(nearby) or len(hits) > 2 + 3 * np.unique(nearby, return_counts=True)[1].max():
             found[hits] = True
     return found

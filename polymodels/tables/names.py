@@ -10,7 +10,7 @@ from polymodels.tables import units
 _NAMES = {
     "time": "Date_time TimeStamp TimeStampUTC Time_UTC Date_and_time TimeStamp_StartFormat Date Datum Zeitstempel",
     "turbine": "Wind_turbine_name StationId Turbine_name Turbine_id TurbId WTG asset_id Station Name Id",
-    "power": "P_avg ActivePower wtc_ActPower_mean Turbine_Power Power_avg Power_mean WTUR_W GenPwr Patv",
+    "power": "P_avg ActivePower wtc_ActPower_mean Turbine_Power Power_avg Power_mean WTUR_W GenPwr Patv LV_ActivePower",
     "power_setpoint": "Active_power_setpoint Setpoint Power_limit Active_power_limit Power_reference "
     "wtc_PowerRef_endvalue",
     "wind_speed": "Ws_avg wtc_AcWindSp_mean Turbine_Wind_Speed_Mean uWind_80m Wind_speed_avg Wind_speed_mean "

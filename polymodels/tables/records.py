@@ -152,6 +152,11 @@ class Records:
                 # A mere "time" may count seconds, unless it steps as a logger's dates do.
                 if time is not None and (plainly_dates or has_logger_step(time)):
                     return name
+        for column in known:
+            texts = [text for text in self._stack.some_texts(column) if len(re.findall(r"\d+", text)) > 3]
+            if texts:
+                cause = f"{texts[0][:60]!r} is not understood as a date; write it as 2024-07-31 23:50"
+                self._stack.own_notes.append(f"{self.names[column]}: {cause}")
         return None
 
     @cached_property

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from polymodels.errors import InputError
+from polymodels.tables.cells import lost_thousands
 from polymodels.tables.missing import sentinels
 from polymodels.tables.names import key, tidy
 from polymodels.tables.source import Column, Source
@@ -81,6 +82,11 @@ class Stack:
                 parts.append(np.full(len(places), np.nan))
         values = np.concatenate(parts)
         values[np.isinf(values)] = np.nan
+        if example := lost_thousands(values):
+            self.own_notes.append(
+                f"{self.names[column]}: only its small values have three decimals, so {example:.3f} may mean "
+                f"{1e3 * example:.0f}; it is read as written"
+            )
         return values
 
     def labels(self, column: int) -> tuple[np.ndarray, list[str]]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from polymodels.errors import InputError
 from polymodels.tables.cells import NumberColumn, decimal_mark, is_number, is_value
-from polymodels.tables.missing import MISSING_TEXTS
+from polymodels.tables.missing import MISSING_TEXTS, sentinels
 from polymodels.tables.rows import RowFilter
 from polymodels.tables.source import Block, Column
 from polymodels.tables.text import line_batches, split_cells
@@ -168,7 +168,7 @@ class Table:
         top = self.first_cells(column)
         if any(map(decimal_mark, top)):
             return False
-        sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+        sizes = np.abs(values[np.isfinite(values) & (values != 0) & ~sentinels(values)])
         marked = (sizes != np.rint(sizes)).any() or any(self._decimal in cell for cell in top)
         return bool(marked and ((sizes >= 1) & (sizes < 1000)).all() and (np.abs(sizes - sizes.round(3)) < 1e-9).all())
 

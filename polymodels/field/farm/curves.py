@@ -146,7 +146,7 @@ def power_curves(farm: Farm, layout: Layout | None = None, settings: CurveSettin
         notes.append("there is no layout, so only dips in power can show a wake")
     rated = np.array([top_power(power[~bad]) for power, bad in zip(farm.power.T, farm.flagged.T, strict=True)])
     if np.isnan(rated).all():
-        raise InputError("no turbine has a record with power that is not flagged")
+        raise InputError(". ".join(["no turbine has a record with power that is not flagged", *notes]))
     reasons = _sort_records(farm, rated)
     # Again without the outliers, of which there may be more than the percentile allows for.
     rated = np.fmin(

@@ -9,10 +9,12 @@ from polymodels.errors import InputError
 from polymodels.field.farm.flags import KNOWN_FLAGS, flagged_rows, parse_rule
 from polymodels.field.farm.true_north import North, farm_norths, mast_norths
 from polymodels.field.screening.angles import mean_direction
-from polymodels.field.screening.clock import clock_offsets, nearest
-from polymodels.field.screening.columns import SENTINEL, SOUND
+from polymodels.field.screening.clock import clock_offsets, nearest, turbine_clocks
+from polymodels.field.screening.columns import OUT_OF_RANGE, SENTINEL, SOUND, listed
 from polymodels.field.screening.curtailment import curtailed
 from polymodels.field.screening.grid import MAX_CELLS, MAX_TURBINES, UNDATED_STEP, Grid, stamp_seconds
+from polymodels.field.screening.impossible import calm_while_producing
+from polymodels.field.screening.ranges import wind_doubt
 from polymodels.field.screening.screen import Screen
 from polymodels.tables.dates import usual_step
 from polymodels.tables.formats import Paths
@@ -132,6 +134,7 @@ def _on_grid(screen: Screen) -> tuple[Farm, Grid]:
         farm.wind = grid.spread(screen.values("wind_speed"))
         if len(names) == 1:
             farm.reference_name = screen.columns["wind_speed"]
+    _doubt_clocks(farm)
     if "density" in screen:
         farm.density = row_means(grid.spread(screen.values("density")))
     if "wind_direction" in screen:
@@ -142,6 +145,14 @@ def _on_grid(screen: Screen) -> tuple[Farm, Grid]:
             f"the turbines log no wind direction, so the nacelle's ({screen.columns['nacelle_direction']}) stands in"
         )
     return farm, grid
+
+
+def _doubt_clocks(farm: Farm) -> None:
+    farm.notes += turbine_clocks(farm.seconds, farm.power if farm.wind is None else farm.wind, farm.names, farm.step)
+    shared = farm.present[farm.present.sum(axis=1) > 1].sum(axis=0)
+    alone = [name for name, few in zip(farm.names, shared < 0.1 * farm.present.sum(axis=0), strict=True) if few]
+    if alone and len(farm.names) > 1:
+        farm.notes.append(f"{listed(alone)}: hardly any stamp is another turbine's too, so no dip can show a wake")
 
 
 def _set_north(farm: Farm, norths: list[North]) -> None:
@@ -205,14 +216,30 @@ def _join_mast(farm: Farm, mast: Records, given: Mapping[str, str]) -> None:
         raise InputError(f"{mast.path}: no stamp in common with the SCADA file")
     if apart := np.abs(seconds[index] - farm.seconds - ahead)[index >= 0].max():
         notes.append(f"its stamps are up to {apart:g} s from the turbines', and are joined to the nearest")
-    farm.notes += [f"{name}: {note}" for note in notes]
+    if (step := usual_step(seconds)) and step > 1.5 * farm.step:
+        notes.append(
+            f"it has a row every {step:g} s; if those are means, they blur the curve of {farm.step:g} s records"
+        )
     rows = np.append(own, -1)[index]
-    farm.reference, farm.reference_name = np.append(wind, np.nan)[rows], f"{columns['wind_speed']} of {name}"
+    if not any("hardly follows" in note for note in notes):
+        notes += _judge_by_power(screen, rows, row_means(farm.power))
+    farm.notes += [f"{name}: {note}" for note in notes]
+    farm.reference = np.append(screen.values("wind_speed"), np.nan)[rows]
+    farm.reference_name = f"{columns['wind_speed']} of {name}"
     if direction:
         joined = np.append(screen.wind_direction(), np.nan)[rows] % 360
         _set_north(farm, mast_norths(farm.seconds, joined, name, farm.direction, farm.norths))
     if "density" in columns:
         farm.density = np.append(screen.values("density"), np.nan)[rows]
+
+
+def _judge_by_power(mast: Screen, rows: np.ndarray, power: np.ndarray) -> list[str]:
+    """The farm is the mast's witness. `rows` are the mast's at the farm's stamps, or -1."""
+    wind = np.append(mast.values("wind_speed"), np.nan)[rows]
+    calm = np.isin(np.arange(len(mast.table)), rows[calm_while_producing(wind, power)])
+    mast.remove("wind_speed", calm, OUT_OF_RANGE, "a calm in which the turbines produce")
+    doubt = wind_doubt(mast.columns["wind_speed"], wind, power, mast.option("wind_speed"))
+    return [doubt] if doubt and not any("implausible" in note for note in mast.notes) else []
 
 
 def _join_status(farm: Farm, status: Records, flags: Sequence[str], given: Mapping[str, str]) -> None:

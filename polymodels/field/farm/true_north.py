@@ -9,7 +9,7 @@ from polymodels.field.farm.layout import Layout
 from polymodels.field.farm.wake_sectors import BINS, STEP, Dip
 from polymodels.field.screening.angles import mean_direction, wrapped
 from polymodels.field.screening.grid import Grid
-from polymodels.field.screening.north import Northing, describe, find_offsets
+from polymodels.field.screening.north import Northing, describe, find_offsets, leaps
 from polymodels.field.screening.screen import Screen
 
 # Choices. The wake at La Haute Borne, 5 diameters behind a rotor, takes half of the power.
@@ -31,7 +31,7 @@ def farm_norths(screen: Screen, grid: Grid, quantity: str, directions: np.ndarra
     logged, name = grid.spread(directions), screen.columns[quantity]
     return [
         North(mean_direction(each.corrected(logged)), each.anchor, f"{name}: {'; '.join(each.findings)}")
-        for each in screen.northings(directions)
+        for each in screen.northings(quantity, directions)
     ] or [North(mean_direction(logged))]
 
 
@@ -48,7 +48,8 @@ def mast_norths(
     anchor = "the turbines"
     finding = "; ".join(filter(None, [own.finding, f"the direction of {name} {describe(seconds, offsets, anchor)}"]))
     turned = Northing(anchor, {0: offsets}, []).corrected(mast[:, None])[:, 0] % 360
-    return [North(mast, name, finding), North(turned, anchor, finding)]
+    norths = [North(mast, name, finding), North(turned, anchor, finding)]
+    return sorted(norths, key=lambda north: leaps(north.direction, {0: offsets}))
 
 
 def choose_north(

@@ -168,8 +168,10 @@ def _statistics(tables: Mapping[str, Records], screen: Screen, label: str, rows:
             factor = ratio(unit, usual) if is_stated(unit) and is_stated(usual) else 1.0
             if factor is None:
                 raise InputError(f"{table.path}: {name} has the unit {unit!r}, but its mean has {usual!r}")
-            own = factor * table.numbers(name)
-            values[statistic] = (screen.extremes(label, own) if statistic != "std" else own)[rows]
+            if statistic == "std":
+                values[statistic] = factor * table.numbers(name)[rows]
+            else:
+                values[statistic] = screen.extremes(label, table.written(name), factor)[rows]
     if "min" not in values or "max" not in values:
         return None
     return Statistics.of(values["mean"], values["min"], values["max"], values.get("std", np.nan))

@@ -1,9 +1,12 @@
-"""Joins two tables on time, and finds how far a mast's clock is from the turbines'."""
+"""Joins two tables on time, and finds how far clocks are from each other."""
 
+from collections import Counter
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from scipy import fft
 
 from polymodels.field.screening.changes import best_cut, cheapest_states, period, time_blocks
 
@@ -14,6 +17,10 @@ LEAST_CORRELATION = 0.7
 # In the logarithm of the scatter that is left in a block. Ten minutes raise it by 0.4 between the PCWG's mast and its
 # turbine, and an hour by 0.3 between two turbines of La Haute Borne; so an hour's change shows within a week or two.
 OFFSET_COST, CHANGE_COST = 0.1, 2.0
+LEAST_APART = 1800  # s between two turbines' clocks; the wind itself takes minutes to cross a farm
+LEAST_GAIN = 0.02  # in correlation, for a shift of one turbine's stamps
+MAX_SLOTS = 1_000_000
+LEAST_STREAK = 72  # steps of one other length in a row, which gaps do not make by chance
 
 
 def nearest(wanted: np.ndarray, seconds: np.ndarray, step: float) -> np.ndarray:
@@ -70,6 +77,48 @@ def clock_offsets(
         for start, end in pairwise([0, *(1 + np.flatnonzero(np.diff(offsets))), len(offsets)])
         if (lag := offsets[start])
     ]
+
+
+def turbine_clocks(seconds: np.ndarray, signals: np.ndarray, names: Sequence[str], step: float) -> list[str]:
+    """Notes on the turbines whose wind or power, a column for each, matches the rest best at another time."""
+    slots = np.rint((seconds - seconds[0]) / step).astype(int)
+    known = np.isfinite(signals).sum(axis=0)
+    if len(names) < 2 or slots[-1] > MAX_SLOTS:
+        return []
+    reach = min(int(MAX_OFFSET / step), slots[-1] // 4)
+    size, lags = fft.next_fast_len(int(slots[-1] + reach + 1)), np.r_[0 : reach + 1, -reach:0]
+
+    def spectrum(k: int) -> np.ndarray:
+        rows, series = np.isfinite(signals[:, k]), np.zeros(size)
+        series[slots[rows]] = signals[rows, k] - signals[rows, k].mean()
+        return np.asarray(fft.rfft(series / (np.linalg.norm(series) or 1)))
+
+    turbines, ahead = np.flatnonzero(known >= LEAST_PAIRS).tolist(), {}
+    pivot = spectrum(int(known.argmax())).conj() if turbines else 0
+    for k in turbines:
+        correlation = fft.irfft(spectrum(k) * pivot, size)[lags]
+        if correlation.max() >= LEAST_CORRELATION:
+            ahead[names[k]] = step * lags[correlation.argmax()] * (correlation.max() > correlation[0] + LEAST_GAIN)
+    usual = Counter(ahead.values()).most_common(1)[0][0] if ahead else 0
+    like = next((name for name, lag in ahead.items() if lag == usual), "")
+    return [
+        f"the clock of {name} seems {_duration(lag - usual)} {'ahead of' if lag > usual else 'behind'} that of {like}. "
+        "That is NOT corrected, and blurs every curve and wake; shift its stamps"
+        for name, lag in ahead.items()
+        if abs(lag - usual) >= LEAST_APART
+    ]
+
+
+def other_step(seconds: np.ndarray, step: float) -> tuple[int, float] | None:
+    """Where the longest streak of another step than the usual one begins, and that step."""
+    steps = np.diff(seconds)
+    other = np.abs(steps / step - 1) > 0.1
+    if other.sum() < LEAST_STREAK:
+        return None
+    streaks = np.cumsum(np.r_[True, ~other[1:] | (np.abs(np.diff(steps)) > 0.05 * steps[1:])])
+    lengths = np.bincount(streaks)
+    start = int((streaks == lengths.argmax()).argmax())
+    return (start, float(steps[start])) if lengths.max() >= LEAST_STREAK else None
 
 
 def _lags(step: float) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from polymodels.errors import InputError
 from polymodels.field.screening import ranges
+from polymodels.field.screening.frozen import DRIVETRAIN
 from polymodels.field.screening.grid import UNDATED_STEP, Grid, stamp_grid
 from polymodels.field.screening.ranges import UNITS
 from polymodels.tables.dates import usual_step
@@ -22,14 +23,16 @@ _WITNESSES = {
     "power": ("wind_speed", "power_setpoint"),
     "wind_speed": ("power",),
     "wind_direction": ("nacelle_direction", "power"),
-    "nacelle_direction": ("power",),
+    "nacelle_direction": ("power", "wind_direction"),
+    **dict.fromkeys(DRIVETRAIN, ("power",)),
 }
+_OF_A_MAST = {"wind_speed": "reference_speed", "wind_direction": "reference_direction"}
 
 
 class MeasuredColumns:
     """`columns` are by quantity, and `units` replace those that the table states.
 
-    `given` are the user's names of columns, and `label` tells this table from the command's main one.
+    `given` are the user's names of columns. `label` tells a mast's table from the command's main one.
     """
 
     def __init__(
@@ -46,10 +49,14 @@ class MeasuredColumns:
     def __contains__(self, quantity: str) -> bool:
         return quantity in self.columns
 
+    def option(self, quantity: str) -> str:
+        """The option that names this column."""
+        return f"--column {_OF_A_MAST.get(quantity, quantity) if self._label else quantity}={self.columns[quantity]}"
+
     def logged(self, quantity: str) -> np.ndarray:
         """In the standard unit, with nothing removed. A unit that is not known is refused."""
         name, standard = self.columns[quantity], UNITS[quantity]
-        remedy = f"--column {quantity}={name}:{standard}"
+        remedy = f"{self.option(quantity)}:{standard}"
         unit = self.units[quantity] or standard
         factor = KINDS[quantity].factor(unit, f"{self.table.path}: {name}", standard, remedy)
         return factor * np.clip(self._written[quantity], -FILL_VALUE, FILL_VALUE)

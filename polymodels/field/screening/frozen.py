@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from polymodels.field.screening.angles import median_angle, wrapped
 from polymodels.field.screening.ranges import top_power
 
 LEAST_RUNS = 20  # from which to learn how often a sensor repeats itself
@@ -28,6 +29,9 @@ SHORTEST = {
     "misalignment": Shortest(18, 600),
     "nacelle_direction": Shortest(18, 3 * 86400),
 }
+STUCK_NACELLE, STUCK_APART = Shortest(18, 6 * 3600), 45.0  # deg from the wind, at which no turbine goes on producing
+WANDERING = 15.0  # deg about the wind's mean; twice the usual threshold at which a nacelle turns
+DRIVETRAIN = ("rotor_speed", "generator_speed", "torque")
 FLICKER, FLICKER_SPAN = Shortest(18, 3 * 3600), 0.3  # m/s, which moves power by 6% of rated at the most
 
 
@@ -59,12 +63,10 @@ def frozen_sensor(quantity: str, values: np.ndarray, step: float, power: np.ndar
     flickering = _flickering(values, step, power) if quantity == "wind_speed" and power is not None else False
     if not frozen.any():
         return frozen | flickering
-    if power is None:
-        running = _over_runs(runs, np.ones(len(runs)), "sum") * step > LONGEST_CALM
-    else:
-        running = _over_runs(runs, power > 0.05 * top_power(power), "mean") > 0.25
+    lasting = _over_runs(runs, np.ones(len(runs)), "sum") * step > LONGEST_CALM
+    running = lasting if power is None else _over_runs(runs, power > 0.05 * top_power(power), "mean") > 0.25
     if quantity == "wind_speed":
-        return frozen & ((values > CALM) | running) | flickering
+        return frozen & ((values > CALM) | running | lasting) | flickering
     return frozen & running if quantity == "nacelle_direction" else frozen
 
 
@@ -79,6 +81,34 @@ def frozen_power(power: np.ndarray, step: float, wind: np.ndarray, frozen_wind: 
     impossible = power > np.interp(wind + 1, most.index, most, right=np.inf) + 0.05 * top
     whole_logger = (_over_runs(runs, frozen_wind, "mean") > 0.9) & (power < 0.95 * top)
     return (runs >= 0) & ((_over_runs(runs, impossible, "mean") > 0.1) | whole_logger)
+
+
+def frozen_nacelle(nacelle: np.ndarray, step: float, wind: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """Hours of one direction are frozen if the wind's direction leaves it, and the turbine produces all the same."""
+    runs = long_runs(nacelle, step, STUCK_NACELLE)
+    if not (runs >= 0).any():
+        return runs >= 0
+    apart = wrapped(wind - nacelle)
+    astray = np.abs(wrapped(apart - median_angle(apart[runs < 0]))) > STUCK_APART
+    steadiness = np.hypot(*(_over_runs(runs, part(np.radians(wind)), "mean") for part in (np.cos, np.sin)))
+    wandering = steadiness < np.cos(np.radians(WANDERING))  # or else it may be a step in north
+    return (runs >= 0) & wandering & (_over_runs(runs, astray & (power > 0.05 * top_power(power)), "mean") > 0.1)
+
+
+def frozen_drivetrain(values: np.ndarray, step: float, power: np.ndarray) -> np.ndarray:
+    """Control holds speed and torque constant too, but not at one value both while standing and under load."""
+    runs = long_runs(values, step, SHORTEST["power"])
+    if not (runs >= 0).any():
+        return runs >= 0
+    standing, loaded = (_over_runs(runs, each, "mean") > 0.05 for each in (power <= 0, power > 0.3 * top_power(power)))
+    return (runs >= 0) & standing & loaded
+
+
+def frozen_with(values: np.ndarray, frozen_wind: np.ndarray) -> np.ndarray:
+    """What never moves while the wind is frozen stopped with it: the whole logger did."""
+    runs = np.where(frozen_wind, np.cumsum(~frozen_wind), -1)
+    still = _over_runs(runs, values, "max") == _over_runs(runs, values, "min")
+    return frozen_wind & still & (_over_runs(runs, values, "count") >= SHORTEST["wind_speed"].records)
 
 
 def _flickering(wind: np.ndarray, step: float, power: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from polymodels.field.screening.changes import best_cut, cheapest_states, period
 LEAST_OFFSET = 12.0  # deg; La Haute Borne's sound vanes differ from their consensus by up to half of this
 LEAST_PAIRS = 36
 MAX_SCATTER = 20.0  # deg, the median about the offset; it is 90 for directions that have nothing in common
+UNRELATED = 40.0  # deg; a mirrored direction has 45 or more, unless the wind hardly turns
 MAX_STRETCHES = 8  # more is a nacelle that wanders, and no sensor that was reset
 _STATES = np.arange(0.0, 360, 3)
 
@@ -63,7 +64,7 @@ def find_north(seconds: np.ndarray, directions: np.ndarray, names: Sequence[str]
             found = {k: find_offsets(seconds, directions[:, k] - reference) or own for k, own in found.items()}
         findings = [f"{names[k]} {describe(seconds, own, anchor)}" for k, own in found.items()]
         if found:
-            northings.append((_leaps(reference, found), Northing(anchor, found, findings)))
+            northings.append((leaps(reference, found), Northing(anchor, found, findings)))
     return [northing for _, northing in sorted(northings, key=lambda pair: pair[0])]
 
 
@@ -80,6 +81,18 @@ def find_offsets(seconds: np.ndarray, difference: np.ndarray) -> list[Offset]:
         return []
     edges = pairwise([0, *known[cuts[1:-1]].tolist(), len(seconds)])
     return [Offset(*edge, level) for edge, level in zip(edges, levels, strict=True) if abs(level) >= LEAST_OFFSET]
+
+
+def unrelated(directions: np.ndarray) -> list[int]:
+    """The turbines whose direction scatters widely about the mean of the others', whatever its offset."""
+    pointers = np.nan_to_num(np.exp(1j * np.radians(directions, dtype=np.float32)), copy=False)
+    total, found = pointers.sum(axis=1), []
+    for k, own in enumerate(pointers.T):
+        known = (own != 0) & (np.abs(total - own) > 0.1)
+        apart = np.angle(own / np.where(known, total - own, 1), deg=True)[known]
+        if len(apart) >= LEAST_PAIRS and np.median(np.abs(wrapped(apart - median_angle(apart)))) > UNRELATED:
+            found.append(k)
+    return found
 
 
 def describe(seconds: np.ndarray, offsets: Sequence[Offset], other: str) -> str:
@@ -130,7 +143,7 @@ def _parties(directions: np.ndarray, names: Sequence[str]) -> list[tuple[str, np
     return parties
 
 
-def _leaps(reference: np.ndarray, offsets: dict[int, list[Offset]]) -> float:
+def leaps(reference: np.ndarray, offsets: dict[int, list[Offset]]) -> float:
     """How far the reference itself leaps where an offset begins or ends. The sensor that was reset leaps more."""
     edges = {edge for own in offsets.values() for each in own for edge in each[:2]} - {0, len(reference)}
     sides = [(reference[max(0, edge - 3) : edge], reference[edge : edge + 3]) for edge in edges]

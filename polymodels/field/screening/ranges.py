@@ -35,11 +35,15 @@ def out_of_range(quantity: str, values: np.ndarray) -> np.ndarray:
 
 
 def impossible_extremes(quantity: str, extremes: np.ndarray, means: np.ndarray) -> np.ndarray:
-    """An emergency stop may double the shaft's torque, so only four times the greatest mean is impossible."""
+    """An emergency stop may double the shaft's torque, so only four times the greatest mean is impossible.
+
+    Power and speed have no such peaks: twice the greatest mean is impossible too, above a gap in the extremes.
+    """
     if quantity not in SIZED_BY_TURBINE:
         return out_of_range(quantity, extremes)
-    enough = (means > 0).sum() >= LEAST_RECORDS
-    return np.abs(extremes) > (4 * np.nanmax(np.abs(means)) if enough else np.inf)
+    greatest = np.nanmax(np.abs(means)) if (means > 0).sum() >= LEAST_RECORDS else np.inf
+    apart = quantity != "torque" and _beyond_the_turbine(extremes, may_reverse=True)
+    return (np.abs(extremes) > 4 * greatest) | (apart & (extremes > 2 * greatest))
 
 
 def _beyond_the_turbine(values: np.ndarray, may_reverse: bool) -> np.ndarray:
@@ -62,15 +66,21 @@ def _off_the_circle(degrees: np.ndarray) -> np.ndarray:
     return beyond & bool(len(crossings) and np.median(crossings) > 45 and beyond.sum() < known.sum() / 4)
 
 
-def unit_doubt(quantity: str, name: str, values: np.ndarray, days: float) -> str | None:
-    """What is implausible in a column of one turbine's values in the standard unit, which span so many days."""
+def unit_doubt(quantity: str, name: str, values: np.ndarray, days: float, remedy: str) -> str | None:
+    """What is implausible in a column of one turbine's values in the standard unit, which span so many days.
+
+    `remedy` is the option that names the column.
+    """
     known = values[np.isfinite(values)]
-    remedy = f"--column {quantity}={name}"
     if quantity == "power" and (top := top_power(known)) > TURBINE_KW[1]:
         size = f"{top / 1e6:.1g} GW" if 1e6 <= top < 1e7 else f"{top / 1e3:,.0f} MW"
         return f"a top power of {size} is implausible for one turbine; if {name} is in W, give {remedy}:W"
     if len(known) < LEAST_RECORDS:
         return None
+    if quantity == "power" and np.quantile(known, 0.25) < -np.nan_to_num(top):
+        return (
+            f"{name} is mostly below zero, which is implausible; if production is logged as negative, change its sign"
+        )
     if quantity == "power" and top < TURBINE_KW[0] and np.median(known) > 0:
         return f"a top power of {top:.1g} kW is implausible for a large turbine; if {name} is in MW, give {remedy}:MW"
     if quantity == "wind_speed" and days >= 3 and (median := np.median(known)) > WINDIEST_MEAN:
@@ -82,7 +92,7 @@ def unit_doubt(quantity: str, name: str, values: np.ndarray, days: float) -> str
     return None
 
 
-def wind_doubt(name: str, wind: np.ndarray, power: np.ndarray) -> str | None:
+def wind_doubt(name: str, wind: np.ndarray, power: np.ndarray, remedy: str) -> str | None:
     """The turbine itself is an anemometer: this finds knots and mph, which the wind's mean alone may not."""
     top = top_power(power)
     half = wind[(np.abs(power / top - 0.5) < 0.05) & np.isfinite(wind)]
@@ -91,8 +101,6 @@ def wind_doubt(name: str, wind: np.ndarray, power: np.ndarray) -> str | None:
     # The lower quartile, because curtailment puts half power in any higher wind.
     low, usual = np.quantile(half, [0.25, 0.5])
     if low > HALF_POWER_WIND[1] or (usual < HALF_POWER_WIND[0] and np.nanmax(wind) > 2 * usual):
-        return (
-            f"half power in a wind of {usual:.0f} m/s is implausible; "
-            f"if {name} has another unit, give --column wind_speed={name}:kt or so"
-        )
+        advice = f"if {name} has another unit, give {remedy}:kt or so"
+        return f"half power in a wind of {usual:.0f} m/s is implausible; {advice}"
     return None

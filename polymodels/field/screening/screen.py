@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from polymodels.field.screening import curtailment, frozen, ranges, vanes
+from polymodels.field.screening import curtailment, frozen, impossible, ranges, vanes
 from polymodels.field.screening.angles import wrapped
 from polymodels.field.screening.changes import DAY
-from polymodels.field.screening.columns import AVERAGED, FROZEN, OUT_OF_RANGE, SOUND, MeasuredColumns, listed
-from polymodels.field.screening.north import Northing, find_north
+from polymodels.field.screening.clock import other_step
+from polymodels.field.screening.columns import AVERAGED, FROZEN, OUT_OF_RANGE, SENTINEL, SOUND, MeasuredColumns, listed
+from polymodels.field.screening.north import Northing, find_north, unrelated
 from polymodels.field.screening.ranges import DIRECTIONS, UNITS
+from polymodels.tables.missing import sentinels
 from polymodels.tables.records import Records
 from polymodels.tables.units import ratio, unit_key
 
@@ -35,24 +37,31 @@ class Screen(MeasuredColumns):
         self.vane_zero: float | None = None  # of a "wind direction" that proved to be relative to the nacelle
         self._find_vane()
         self._find_frozen()
+        self._find_frozen_with_witnesses()
+        self._find_impossible()
         self._find_plain_means()
         self._doubt_units()
+        self._doubt_step()
         self._note_removed()
         self.notes = [f"{label}: {note}" if label else note for note in self.notes]
 
-    def extremes(self, quantity: str, values: np.ndarray) -> np.ndarray:
-        """The minima or maxima that belong to a column of means. NaN where one is out of range, which is counted."""
-        size = self._size(quantity)
+    def remove(self, quantity: str, wrong: np.ndarray, reason: int, why: str) -> None:
+        """Further values, which something outside their column shows to be false."""
+        if (new := wrong & (self.reasons[quantity] == SOUND)).any():
+            self.reasons[quantity][new] = reason
+            note = f"{self.columns[quantity]}: {new.sum():,} records are removed for {why}"
+            self.notes.append(f"{self._label}: {note}" if self._label else note)
+
+    def extremes(self, quantity: str, written: np.ndarray, factor: float) -> np.ndarray:
+        """The minima or maxima of a column of means, times `factor`. NaN where one is false, which is counted."""
+        self.remove(quantity, filled := sentinels(written), SENTINEL, "a sentinel in an extreme")
+        values, size = np.where(filled, np.nan, factor * written), self._size(quantity)
         if size is None and quantity not in ranges.SIZED_BY_TURBINE:
             return values
         wrong, means, size = np.zeros(len(values), bool), self.in_own_unit(quantity), size or 1.0
         for rows in self.turbines.values():
             wrong[rows] = ranges.impossible_extremes(quantity, size * values[rows], size * means[rows])
-        if (new := wrong & (self.reasons[quantity] == SOUND)).any():
-            self.reasons[quantity][new] = OUT_OF_RANGE
-            self.notes.append(
-                f"{self.columns[quantity]}: {new.sum():,} records are removed for an extreme out of range"
-            )
+        self.remove(quantity, wrong, OUT_OF_RANGE, "an extreme out of range")
         return np.where(wrong, np.nan, values)
 
     def wind_direction(self) -> np.ndarray:
@@ -74,18 +83,25 @@ class Screen(MeasuredColumns):
         zero = self.values("nacelle_direction") if self.vane_zero is None else self.vane_zero
         return wrapped(self.values("wind_direction") - zero)
 
-    def northings(self, directions: np.ndarray) -> list[Northing]:
+    def northings(self, quantity: str, directions: np.ndarray) -> list[Northing]:
         """The ways to give these directions one north. A turbine that stands still need not face the wind."""
         if len(self.turbines) < 2 or self.table.time is None or self.grid is None:
             return []
         if "power" in self:
             directions = np.where(self.in_own_unit("power") <= 0, np.nan, directions)
-        return find_north(self.grid.seconds, self.grid.spread(directions), list(self.turbines))
+        directions, names = self.grid.spread(directions), list(self.turbines)
+        northings = find_north(self.grid.seconds, directions, names)
+        if strays := [names[k] for k in unrelated(northings[0].corrected(directions) if northings else directions)]:
+            self.notes.append(
+                f"{self.columns[quantity]} of {listed(strays)} does not follow the rest of the farm at any offset in "
+                "north; check its sign, its unit and its clock"
+            )
+        return northings
 
     def direction(self, quantity: str) -> np.ndarray:
         """The wind's or the nacelle's, from the north that most turbines share. Adds its notes."""
         directions = self.wind_direction() if quantity == "wind_direction" else self.values(quantity)
-        if not (northings := self.northings(directions)):
+        if not (northings := self.northings(quantity, directions)):
             return directions
         finding = f"{self.columns[quantity]}: {'; '.join(northings[0].findings)}"
         if len(northings) > 1 or (grid := self.grid) is None:
@@ -160,6 +176,36 @@ class Screen(MeasuredColumns):
                 )
                 self.reasons["power"][rows[stuck]] = FROZEN
 
+    def _find_frozen_with_witnesses(self) -> None:
+        power = self.in_own_unit("power") if "power" in self else None
+        nacelle, wind = self._sound("nacelle_direction"), self._sound("wind_direction")
+        drivetrain = {quantity: self.in_own_unit(quantity) for quantity in frozen.DRIVETRAIN if quantity in self}
+        for rows in self.turbines.values():
+            stuck = {}
+            if power is not None:
+                stuck = {q: frozen.frozen_drivetrain(v[rows], self.step, power[rows]) for q, v in drivetrain.items()}
+                if nacelle is not None and wind is not None and self.vane_zero is None:
+                    found = frozen.frozen_nacelle(nacelle[rows], self.step, wind[rows], power[rows])
+                    stuck["nacelle_direction"] = found
+            if "wind_speed" in self and (stopped := self.reasons["wind_speed"][rows] == FROZEN).any():
+                for quantity in self._asked:
+                    own = np.where(self.reasons[quantity][rows] == SOUND, self._written[quantity][rows], np.nan)
+                    stuck[quantity] = stuck.get(quantity, False) | frozen.frozen_with(own, stopped)
+            for quantity, found in stuck.items():
+                self.reasons[quantity][rows[found]] = FROZEN
+
+    def _find_impossible(self) -> None:
+        for quantity in impossible.LEAST_LEAP:
+            if (values := self._sound(quantity)) is not None:
+                for rows in self.turbines.values():
+                    self.reasons[quantity][rows[impossible.fill_values(quantity, values[rows])]] = SENTINEL
+        if "power" in self and (wind := self._sound("wind_speed")) is not None:
+            power = self.in_own_unit("power")
+            for rows in self.turbines.values():
+                too_high = impossible.above_the_curve(power[rows], wind[rows])
+                too_calm = impossible.calm_while_producing(wind[rows], np.where(too_high, np.nan, power[rows]))
+                self.reasons["power"][rows[too_high]] = self.reasons["wind_speed"][rows[too_calm]] = OUT_OF_RANGE
+
     def _find_plain_means(self) -> None:
         nacelle, power = self._sound("nacelle_direction"), self.in_own_unit("power") if "power" in self else None
         for quantity in DIRECTIONS:
@@ -183,19 +229,31 @@ class Screen(MeasuredColumns):
         for quantity in filter(self._usable, self._asked):
             if quantity == "wind_direction" and self.vane_zero is not None:
                 continue
-            name, reasons = self.columns[quantity], self.reasons[quantity]
+            name, reasons, remedy = self.columns[quantity], self.reasons[quantity], self.option(quantity)
             # A wrong unit puts a wind or a density out of range, so those values are evidence here.
             evidence = (reasons == SOUND) | ((reasons == OUT_OF_RANGE) & (quantity in ("wind_speed", "density")))
             values = np.where(evidence, self.logged(quantity), np.nan)
             power = self.in_own_unit("power") if quantity == "wind_speed" and "power" in self else None
             for turbine, rows in self.turbines.items():
-                doubt = ranges.unit_doubt(quantity, name, values[rows], len(rows) * self.step / DAY)
+                doubt = ranges.unit_doubt(quantity, name, values[rows], len(rows) * self.step / DAY, remedy)
                 if not doubt and power is not None:
-                    doubt = ranges.wind_doubt(name, values[rows], power[rows])
+                    doubt = ranges.wind_doubt(name, values[rows], power[rows], remedy)
                 if doubt:
                     doubts.setdefault(doubt, []).append(turbine)
         for doubt, turbines in doubts.items():
             self.notes.append(doubt if len(turbines) == len(self.turbines) else f"{listed(turbines)}: {doubt}")
+
+    def _doubt_step(self) -> None:
+        if self.table.time is None or (seconds := self.table.seconds) is None:
+            return
+        for rows in self.turbines.values():
+            if other := other_step(seconds[rows], self.step):
+                where = self.table.place(int(rows[other[0]]))
+                self.notes.append(
+                    f"records are {self.step:g} s apart, but {other[1]:g} s from {where}; "
+                    "all count alike, so give each period on its own"
+                )
+                return
 
     def _note_removed(self) -> None:
         for name, reasons in self.removed(labelled=False).items():

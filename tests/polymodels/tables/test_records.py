@@ -1,4 +1,5 @@
 import json
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -117,3 +118,43 @@ def test_a_unit_is_found_wherever_it_stands(read, header):
 def test_a_time_of_numbers_is_dates_only_if_it_steps_like_them(read):
     assert read("time,P\n45000,1\n45000.00694444,1\n").time[1] == np.datetime64("2023-03-15T00:10")
     assert read("time,P\n45000,1\n45000.05,1\n").time is None
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda time: f"{1000 * time.timestamp():.0f}",
+        lambda time: f"{time.timestamp():.0f}000000000",
+        *(f"{{:{form}}}".format for form in ("%Y%m%d%H%M", "%Y%m%d%H%M%S", "%Y%m%dT%H%M%SZ", "%Y年%m月%d日 %H:%M")),
+        lambda time: f"{time + timedelta(hours=2):%d.%m.%Y %H:%M} CEST",
+    ],
+)
+def test_further_forms_of_stamps(read, write):
+    times = [datetime(2024, 7, 30, 23, 40, tzinfo=UTC) + timedelta(minutes=10 * k) for k in range(4)]
+    records = read("time,power\n" + "".join(f"{write(time)},5\n" for time in times))
+    assert records.time.tolist() == [time.replace(tzinfo=None) for time in times]
+
+
+def test_stamps_that_are_not_understood_are_noted(read):
+    records = read("time,power\n2024-07-31 23:40 CST,5\n2024-07-31 23:50 CST,5\n")
+    assert records.time is None and "'2024-07-31 23:40 CST' is not understood as a date" in records.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("cells", "second", "noted"),
+    [
+        ("850 2.050 -9999", 2050, True),
+        ("850.5 2.051 0.0", 2.051, True),
+        ("850.5 2.051 85.05", 2.051, False),
+        ("850.123 2.051 0.0", 2.051, False),
+    ],
+)
+def test_a_thousands_point_beside_sentinels_and_fractions(read, cells, second, noted):
+    records = read("row,power\n" + "".join(f"{k},{cell}\n" for k, cell in enumerate(cells.split())))
+    assert (records.numbers("power")[1], bool(records.notes)) == (second, noted)
+
+
+def test_a_folder_names_the_archives_that_it_leaves_out(tmp_path):
+    (tmp_path / "january.csv").write_text("time,power\n2024-01-31 23:40,5\n")
+    (tmp_path / "february.csv.gz").write_bytes(b"")
+    assert "february.csv.gz: left out" in read_records(tmp_path).notes[0]

@@ -82,7 +82,9 @@ def test_sound_farms_raise_no_alarm(screened, noise, digits):
         *(("power", value, "sentinel") for value in (9999, -9999, 999, -999.9, 32767, 65535)),
         *(("wind_speed", value, "sentinel") for value in (999, -99, 6999)),
         ("wind_direction", 999, "sentinel"),
-        *(("power", value, "out_of_range") for value in (8888, 1e20, -5000)),
+        *(("wind_speed", value, "sentinel") for value in (0, 50)),
+        *(("wind_direction", value, "sentinel") for value in (-1, 360)),
+        *(("power", value, "out_of_range") for value in (8888, 1e20, -5000, 3276.7)),
         *(("wind_speed", value, "out_of_range") for value in (99.9, -1)),
         *(("wind_direction", value, "out_of_range") for value in (655.35, 5000)),
     ],
@@ -93,6 +95,27 @@ def test_impossible_values_are_counted_by_reason(screened, column, value, reason
     screen = screened(frame)
     assert removed_counts([screen]) == {column: {reason: (frame[column] == value).sum()}}
     assert np.isnan(screen.values(column)[5::50]).all()
+
+
+@pytest.mark.parametrize(("rated", "false"), [(8300, 9999), (850, 999), (2000, np.linspace(2400, 3900, 72))])
+def test_false_powers_just_above_rated_do_not_make_it_look_curtailed(saved, rated, false):
+    frame = site()
+    frame["power"] = np.minimum(frame.power * rated / 2000, rated).round()
+    frame.loc[5::40, "power"] = false
+    result = power_curves(read_farm(saved(frame)))
+    counts = result.counts("A")
+    assert (counts["sentinel"] + counts["out_of_range"], counts["curtailed"]) == (72, 0)
+    assert result.turbines["A"].curve.at(np.array(15.0)) == pytest.approx(1e3 * rated, rel=0.02)
+
+
+@pytest.mark.parametrize("mast", [False, True])
+def test_no_turbine_produces_in_a_calm(saved, mast):
+    frame = site()
+    faulty, rows = frame.copy(), frame.index[frame.power > 1500][:3]
+    faulty.loc[rows, "wind_speed"] = [0, 0.1, 0.2]
+    farm = read_farm(saved(frame), reference=saved(faulty, "mast")) if mast else read_farm(saved(faulty))
+    assert list(removed_counts(farm.screens).values()) == [{"out_of_range": 3}]
+    assert np.isnan((farm.reference if mast else farm.wind)[rows]).all()
 
 
 def test_a_direction_may_count_the_cables_twist(screened):
@@ -109,12 +132,28 @@ def test_a_direction_may_count_the_cables_twist(screened):
         (["wind_direction"], 123.4, 36),
         (["power"], 876.5, 200),
         (["wind_speed", "power"], [7.31, 433.3], 12),
+        (["wind_speed", "power"], [14.31, 2000], 50),
+        (["wind_speed", "power"], [0, 0], 500),
     ],
 )
 def test_frozen_sensors(screened, columns, value, length):
     frame = site()
     frame.loc[1000 : 999 + length, columns] = value
     assert removed_counts([screened(frame)]) == {column: {"frozen": length} for column in columns}
+
+
+@pytest.mark.parametrize(("quantity", "value"), [("rotor_speed", 9.0), ("nacelle_direction", 33.0)])
+def test_a_rotor_or_nacelle_that_ignores_the_wind_is_frozen(saved, quantity, value):
+    def removed():
+        return removed_counts([Screen(read_records(saved(frame)), {quantity: quantity})])
+
+    frame = site()
+    frame.loc[1100:1150, "power"] = 0
+    frame["rotor_speed"] = np.where(frame.power > 0, np.clip(1.5 * frame.wind_speed, 8, 15), 0).round(1)
+    frame["nacelle_direction"] = 15 * (frame.wind_direction / 15).round() % 360
+    assert not removed()
+    frame.loc[1000:1399, quantity] = value
+    assert removed() == {quantity: {"frozen": 400}}
 
 
 def test_a_stuck_anemometer_that_still_flickers(screened):
@@ -183,6 +222,7 @@ def test_a_reference_that_follows_the_wind_is_no_limit(screened):
     [
         ("power", 1e3, "power=power:W"),
         ("power", 1e-3, "power=power:MW"),
+        ("power", -1, "change its sign"),
         ("wind_speed", 3.6, "wind_speed=wind_speed:km/h"),
         ("wind_speed", 100, "wind_speed=wind_speed:km/h"),
         ("wind_speed", 1.944, "wind_speed=wind_speed:k"),
@@ -220,6 +260,51 @@ def test_a_mast_of_another_site_is_not_shifted(saved):
     mast = site(5)[["time", "wind_speed"]]
     farm = read_farm(saved(site(4)), reference=saved(mast, "mast"))
     assert only(farm.notes, "hardly follows") and (farm.reference == mast.wind_speed).all()
+
+
+@pytest.mark.parametrize("factor", [1.7, 3.6])
+def test_a_masts_unit_is_doubted_under_its_own_option(saved, factor):
+    frame = site()
+    mast = frame[["time"]].assign(wind_speed=factor * frame.wind_speed)
+    assert "reference_speed=wind_speed:k" in only(
+        read_farm(saved(frame), reference=saved(mast, "m")).notes, "implausible"
+    )
+
+
+@pytest.mark.parametrize(
+    ("names", "minutes", "words"),
+    [
+        ("ABC", 0, None),
+        ("ABC", 60, "A seems 1 h ahead of that of B"),
+        ("AB", -120, "B seems 2 h ahead of that of A"),
+        ("ABC", 5, "A: hardly any stamp"),
+    ],
+)
+def test_one_turbines_clock(saved, names, minutes, words):
+    frame = site(names=names).drop(columns="wind_direction")
+    frame.loc[frame.turbine == "A", "time"] += pd.Timedelta(minutes=minutes)
+    notes = read_farm(saved(frame), power_unit="kW").notes
+    assert len(notes) == bool(words) and all(words in note for note in notes)
+
+
+def test_a_logger_that_changes_its_step(screened):
+    frame = site()
+    frame.loc[2000:, "time"] = pd.date_range(frame.time[2000], periods=COUNT - 2000, freq="1min")
+    assert "row 2001" in only(screened(frame).notes, "600 s apart, but 60 s")
+
+
+def test_a_mirrored_direction(saved):
+    frame = site(6, "ABCD")
+    frame.loc[frame.turbine == "B", "wind_direction"] = 360 - frame.wind_direction
+    assert only(read_farm(saved(frame)).notes, "wind_direction of B does not follow")
+
+
+def test_the_mast_yields_where_it_is_the_one_that_steps(saved):
+    frame = site(6)
+    mast = frame.drop(columns=["turbine", "power"])
+    mast.loc[1500:, "wind_direction"] = (mast.wind_direction + 70) % 360
+    farm = read_farm(saved(frame), reference=saved(mast, "mast"))
+    assert np.abs(wrapped(farm.direction - frame.wind_direction)).max() < 1
 
 
 def test_turbines_whose_stamps_differ_by_seconds_share_them(saved):
@@ -288,13 +373,13 @@ def test_every_command_screens(saved, featherline, tmp_path):
     frame = site()
     frame = frame.assign(wind_speed_min=0.8 * frame.wind_speed, wind_speed_max=1.2 * frame.wind_speed)
     frame.loc[100:199, ["wind_speed", "wind_direction"]] = [7.31, 123.4]
-    frame.loc[300, "wind_speed_max"] = 250
+    frame.loc[[300, 400], "wind_speed_max"] = [250, -9999]
     for command in ("read", "power-curve", "segments", "yaw", "distribution"):
         output = ["-o", tmp_path] * (command != "read")
         report = json.loads(featherline("field", command, saved(frame), "--json", *output)[1])
         assert report["removed"]["wind_direction" if command == "yaw" else "wind_speed"]["frozen"] == 100
         assert any("100 values are removed as frozen" in note for note in report["notes"])
-    assert report["channels"][0]["hours"] == pytest.approx((COUNT - 101) / 6)
+    assert report["channels"][0]["hours"] == pytest.approx((COUNT - 102) / 6)
 
 
 def test_an_output_never_replaces_an_input(featherline, tmp_path):
