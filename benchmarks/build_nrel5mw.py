@@ -10,11 +10,20 @@ import tomli_w
 from shutdown_runs import Run, read_runs
 
 from polymodels.files import read_toml, write_atomically
-from polymodels.turbine.fitting.calibrate import adjusted, extremes, fit_knobs
+from polymodels.turbine.fitting.allowance_fit import (
+    COLUMNS,
+    Extremes,
+    allowance_table,
+    compare,
+    described,
+    left_out,
+    sized_widths,
+)
+from polymodels.turbine.fitting.calibrate import adjusted, fit_knobs
 from polymodels.turbine.fitting.deck_tables import physical_tables
 from polymodels.turbine.fitting.openfast.deck import read_deck
 from polymodels.turbine.model import OUTPUTS, TableModel
-from polymodels.turbine.parameters import DATA, Turbine, parse_turbine
+from polymodels.turbine.parameters import DATA, Turbine, override, parse_turbine
 
 HEADER = """\
 # NREL 5-MW, land-based. Written by benchmarks/build_nrel5mw.py; docs/turbine.md explains the keys.
@@ -22,8 +31,7 @@ HEADER = """\
 # The limits are illustrative, not a manufacturer's.
 
 """
-# A fit without one wind field starts from the fit to all, and needs few steps from there.
-EVALUATIONS, EVALUATIONS_LEFT_OUT = 10, 3
+EVALUATIONS = 12
 GEAR_RATIO = 97
 SETTINGS: dict[str, Any] = {
     "format": "featherline-turbine",
@@ -59,35 +67,35 @@ def write(turbine: Turbine, folder: Path) -> None:
     write_atomically(folder / "nrel5mw.toml", HEADER + tomli_w.dumps(content))
 
 
-def compared(turbine: Turbine, runs: list[Run]) -> dict[str, np.ndarray]:
-    """By run: the model's and OpenFAST's, minimum and maximum, of each output."""
-    model = TableModel(turbine)
-    return {run.name: np.array(extremes(model, run.log, run.at)) for run in runs}
-
-
-def report(title: str, found: dict[str, np.ndarray]) -> None:
-    model, openfast = np.swapaxes(list(found.values()), 0, 1)
+def report(title: str, runs: list[Run], found: list[Extremes]) -> None:
+    model, openfast = np.swapaxes(found, 0, 1)[..., : len(OUTPUTS)]
     errors = 100 * (model - openfast) / np.abs(openfast).max(axis=1, keepdims=True)
-    shortfalls = 100 * (model - openfast) * [[1], [-1]] / [SETTINGS["limits"][name] for name in OUTPUTS]
-    shortfalls[:, 0, OUTPUTS.index("rotor_speed")] = 0  # no limit bounds the least speed
-    shortfalls, kinds = shortfalls.max(axis=1).clip(0), np.array([name.split("_")[0] for name in found])
-
-    def row(label: str, values: np.ndarray) -> None:
-        print(f"| {label} |", *(f"{value:.1f} |" for value in values), flush=True)
+    excess = np.array([each.excess for each in found])
+    excess[..., : len(OUTPUTS)] *= 100 / np.array([SETTINGS["limits"][name] for name in OUTPUTS])
+    kinds = np.array([run.name.split("_")[0] for run in runs])
 
     print(f"\n{title}: error of minimum / maximum, % of the largest magnitude\n| run | {' | '.join(OUTPUTS)} |")
-    for name, error in zip(found, errors, strict=True):
-        print(f"| {name} |", *(f"{low:+.1f} / {high:+.1f} |" for low, high in error.T))
+    for run, error in zip(runs, errors, strict=True):
+        print(f"| {run.name} |", *(f"{low:+.1f} / {high:+.1f} |" for low, high in error.T))
     for kind in dict.fromkeys(kinds):
-        row(f"worst of {sum(kinds == kind)} {kind}", np.abs(errors[kinds == kind]).max(axis=(0, 1)))
-    print(f"\n{title}: how far OpenFAST goes beyond the model, % of the limit")
+        worst = np.abs(errors[kinds == kind]).max(axis=(0, 1))
+        print(f"| worst of {sum(kinds == kind)} {kind} |", *(f"{value:.1f} |" for value in worst))
+    print(f"\n{title}: how far OpenFAST goes below / above the model, % of the limit; single blades in m")
     for kind in dict.fromkeys(kinds):
-        row(f"worst of {sum(kinds == kind)} {kind}", shortfalls[kinds == kind].max(axis=0))
-    row("19 of 20 runs", np.quantile(shortfalls, 0.95, axis=0, method="higher"))
+        worst = excess[kinds == kind].max(axis=0).clip(0)
+        print(f"| worst of {sum(kinds == kind)} {kind} |", *(f"{low:.1f} / {high:.1f} |" for low, high in worst.T))
 
 
-def fitted(derived: Turbine, runs: list[Run], evaluations: int, start: np.ndarray | None = None) -> np.ndarray:
-    return fit_knobs(derived, [run.log for run in runs], [run.at for run in runs], evaluations, start)
+def report_coverage(runs: list[Run], found: list[Extremes]) -> None:
+    """Each run against an allowance that was sized without its wind field."""
+    outside = 0
+    for run, own in zip(runs, found, strict=True):
+        others = [each for other, each in zip(runs, found, strict=True) if other.wind_field != run.wind_field]
+        beyond = (own.excess / sized_widths(others)).max(axis=0)
+        if beyond.max() > 1:
+            outside += 1
+            print(f"{run.name}: {COLUMNS[beyond.argmax()]} needs {beyond.max():.2f} times such an allowance")
+    print(f"{len(runs) - outside} of {len(runs)} runs keep within an allowance sized without their wind field")
 
 
 def main() -> None:
@@ -95,23 +103,23 @@ def main() -> None:
     parser.add_argument("deck", type=Path, help="NREL-5MW.fst")
     parser.add_argument("logs", type=Path, help="folder of OpenFAST runs, named as shutdown_runs.py says")
     parser.add_argument("--output", type=Path, default=DATA)
-    parser.add_argument("--leave-one-out", action="store_true", help="also test each wind field on a fit to the rest")
     arguments = parser.parse_args()
     tables = physical_tables(read_deck(arguments.deck), SETTINGS["control"]["rated_speed"])
     derived = parse_turbine(SETTINGS | tables, str(arguments.deck))
     runs = read_runs(arguments.logs)
     if not runs:
         parser.error(f"{arguments.logs}: no shutdowns")
-    settings = fitted(derived, runs, EVALUATIONS)
-    write(adjusted(derived, settings), arguments.output)
-    report("Calibrated", compared(adjusted(derived, settings), runs))
-    report("From the deck alone", compared(derived, runs))
-    if arguments.leave_one_out:
-        found = {}
-        for field in dict.fromkeys(run.wind_field for run in runs):
-            others = fitted(derived, [run for run in runs if run.wind_field != field], EVALUATIONS_LEFT_OUT, settings)
-            found |= compared(adjusted(derived, others), [run for run in runs if run.wind_field == field])
-        report("Wind field left out of the fit", found)
+    shutdowns, fields = [(run.log, run.at) for run in runs], [run.wind_field for run in runs]
+    settings = fit_knobs(derived, [run.log for run in runs], [run.at for run in runs], EVALUATIONS)
+    turbine = adjusted(derived, settings)
+    fitted, from_deck = ([compare(m, *each) for each in shutdowns] for m in map(TableModel, (turbine, derived)))
+    unseen = left_out(derived, settings, shutdowns, fields)
+    evidence = f"OpenFAST 5.0.0 on the NREL 5-MW as built in: {described(turbine, shutdowns, fields)}"
+    write(override(turbine, {"allowance": allowance_table(turbine, [*unseen, *fitted], evidence)}), arguments.output)
+    report("Calibrated", runs, fitted)
+    report("From the deck alone", runs, from_deck)
+    report("Wind field left out of the fit", runs, unseen)
+    report_coverage(runs, unseen)
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ from safety.supervisor.timing import DEFAULT_TIMING, Timing
 
 if TYPE_CHECKING:
     from polymodels.problem import Problem
+    from polymodels.turbine.simulate import Peaks
     from safety.jobs.proposal import Proposal
     from safety.supervisor.trials.replay import Replay
 
@@ -248,8 +249,11 @@ def export(
 
 def simulate(
     file: str | Path | None = None, *, like: str | Path, at: float, channels: Mapping[str, str] | None = None
-) -> dict[str, tuple[float, float]]:
-    """Each limited output's least and greatest value in a shutdown from the log's state at `at`, in its wind."""
+) -> Peaks:
+    """Each limited output's least and greatest value in a shutdown from the log's state at `at`, in its wind.
+
+    That is a dict. Its `bounds` are the same, widened by the model allowance.
+    """
     from polymodels.logs import read_log
     from polymodels.turbine.parameters import load_turbine
     from polymodels.turbine.simulate import simulate_like

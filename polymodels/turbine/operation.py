@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from polymodels.errors import InputError
+from polymodels.turbine.allowance import reduced_limit, signs_of
 from polymodels.turbine.band_tables import OUTPUTS as OUTPUTS
 from polymodels.turbine.band_tables import Operation as Operation
 from polymodels.turbine.band_tables import OperationBand as OperationBand
@@ -101,7 +102,7 @@ def recorded_share(turbine: Turbine, center: float) -> float | None:
 
 
 def broken_limits(turbine: Turbine, model: TableModel, center: float) -> list[tuple[str, float, float]]:
-    """The limits that normal operation in this band already breaks: name, value seen and limit."""
+    """The reduced limits that normal operation in this band already breaks: output, value seen and reduced limit."""
     mean = normal_operation(turbine, model, center).mean
     seen = [model.output(mean[:-1], mean[-1])]
     nearest = min(_operation(turbine).bands, key=lambda band: abs(band.center - center))
@@ -109,7 +110,8 @@ def broken_limits(turbine: Turbine, model: TableModel, center: float) -> list[tu
         seen += [np.array(nearest.lowest), np.array(nearest.highest)]
     broken = []
     for name, values in zip(OUTPUTS, np.transpose(seen), strict=True):
-        worst = float(values.max() if name == "rotor_speed" else max(values, key=abs))
-        if abs(worst) >= (limit := getattr(turbine.limits, name)):
-            broken.append((name, worst, limit))
+        sides = [(sign, float((sign * values).max()), reduced_limit(turbine, name, sign)) for sign in signs_of(name)]
+        sign, peak, reduced = max(sides, key=lambda side: side[1] - side[2].value)
+        if peak >= reduced.value:
+            broken.append((name, sign * peak, reduced.value))
     return broken

@@ -10,6 +10,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from polymodels.errors import InputError
 from polymodels.files import read_toml
+from polymodels.turbine.allowance_settings import BLADES, Allowance, inherited_allowance
 from polymodels.turbine.band_tables import Operation, WindSettings
 from polymodels.turbine.estimator_settings import EstimatorSettings
 from polymodels.turbine.pitch_ramp import PitchRamp as PitchRamp
@@ -27,7 +28,12 @@ Table = tuple[tuple[Annotated[int, Field(ge=-(10**15), le=10**15)] | Number, ...
 
 
 class Limits(Section):
-    """Bounds on the magnitude of each output. A rigid shaft's file gives `shaft_torque`, and `torsion` follows."""
+    """Bounds on the magnitude of each output. A rigid shaft's file gives `shaft_torque`, and `torsion` follows.
+
+    `flap` and `lead_lag` are on the mean over the blades; the two `blade_` keys are on the worst one.
+    """
+
+    STORED_IF_USED = tuple(BLADES.values())
 
     rotor_speed: Positive
     tower: Positive
@@ -35,9 +41,11 @@ class Limits(Section):
     lead_lag: Positive
     torsion: Positive
     shaft_torque: Positive | None = None
+    blade_flap: Positive | None = None
+    blade_lead_lag: Positive | None = None
 
     def _left_out(self) -> set[str]:
-        return {"shaft_torque" if self.shaft_torque is None else "torsion"}
+        return super()._left_out() | {"shaft_torque" if self.shaft_torque is None else "torsion"}
 
 
 class Proof(Section):
@@ -169,12 +177,13 @@ class Coefficients(Section):
 
 
 class Turbine(Section):
-    STORED_IF_USED = ("estimator",)
+    STORED_IF_USED = ("allowance", "estimator")
 
     format: Literal["featherline-turbine"]
     version: Literal[1]
     name: str = Field(min_length=1, max_length=200)
     limits: Limits
+    allowance: Allowance = Allowance()
     pitch: PitchRamp
     proof: Proof = Proof()
     control: Control
@@ -216,6 +225,19 @@ class Turbine(Section):
             raise ValueError("edge_mode.rotation_moment squared must be below edge_mode.mass * rotor.inertia")
         if self.drivetrain.rigid and self.flap_mode.rotation_moment**2 >= self.flap_mode.mass * self.rotor.inertia:
             raise ValueError("flap_mode.rotation_moment squared must be below flap_mode.mass * rotor.inertia")
+        return self
+
+    @model_validator(mode="after")
+    def _allowance_suits_the_limits(self) -> Self:
+        for key in BLADES.values():
+            if getattr(self.limits, key) is not None and getattr(self.allowance, key) is None:
+                raise ValueError(
+                    f"limits.{key}: needs allowance.{key}, how far one blade goes beyond the model's mean; "
+                    "import-turbine sizes it from shutdown logs"
+                )
+        given, unused = ("shaft_torque", "torsion") if self.drivetrain.rigid else ("torsion", "shaft_torque")
+        if any(getattr(self.allowance, unused)):
+            raise ValueError(f"allowance.{unused}: this shaft's limit is on {given}, and so is its allowance")
         return self
 
     @property
@@ -284,11 +306,19 @@ def built_in_tables() -> dict[str, Any]:
 
 
 def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A valid turbine's tables, with changes that may not be."""
+    result = _merged(base, changes)
+    if "allowance" in base and isinstance(own := changes.get("allowance", {}), dict):
+        result["allowance"] = _merged(inherited_allowance(base, result, own), own)
+    return result
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """Tables merge key by key; anything else, lists included, is replaced whole."""
     result = dict(base)
     for key, value in changes.items():
         both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
-        result[key] = merged(base[key], value) if both_tables else value
+        result[key] = _merged(base[key], value) if both_tables else value
     if "shaft_torque" in changes and "torsion" not in changes:
         result.pop("torsion", None)  # the one limit replaces the other
     return result

@@ -9,6 +9,8 @@ from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from polymodels.errors import InputError
+from polymodels.turbine.allowance import Range, keys_of, widened, widths_of
+from polymodels.turbine.allowance_settings import BLADES
 from polymodels.turbine.integration import (
     PITCH_AXIS,
     ModelTables,
@@ -37,6 +39,17 @@ class Shutdowns:
     left_tables: NDArray[np.bool_]
     pitch: Array | None
     states: Array | None
+
+
+class Peaks(dict[str, Range]):
+    """Each output's least and greatest value. `bounds` widens them by the allowance; `blade_bounds` are one blade's."""
+
+    def __init__(self, turbine: Turbine, peaks: dict[str, Range]) -> None:
+        super().__init__(peaks)
+        self.bounds = {name: widened(turbine, keys_of(turbine, name)[0], peaks[name]) for name in OUTPUTS}
+        self.blade_bounds = {
+            key: widened(turbine, key, peaks[name]) for name, key in BLADES.items() if widths_of(turbine, key)
+        }
 
 
 class _Ramps(NamedTuple):
@@ -116,12 +129,13 @@ def shutdown_from_log(model: TableModel, log: "Log", at: float) -> tuple[Array, 
     return time, shutdown(model, model.state_from(measured), measured["pitch"], wind, keep_states=True)
 
 
-def simulate_like(turbine: Turbine, log: "Log", at: float) -> dict[str, tuple[float, float]]:
+def simulate_like(turbine: Turbine, log: "Log", at: float) -> Peaks:
     """Each output's least and greatest value in a shutdown from the log's state at time `at`."""
     _, run = shutdown_from_log(TableModel(turbine), log, at)
     if run.left_tables[0]:
         raise InputError(f"a shutdown at {at:g} s leaves the speeds and winds that the model of {turbine.name} covers")
-    return {name: (float(run.minimum[0, i]), float(run.maximum[0, i])) for i, name in enumerate(OUTPUTS)}
+    ranges = zip(run.minimum[0].tolist(), run.maximum[0].tolist(), strict=True)
+    return Peaks(turbine, dict(zip(OUTPUTS, ranges, strict=True)))
 
 
 @njit(cache=True, inline="always")

@@ -54,7 +54,8 @@ def _require_same_turbine(proved: Turbine, path: str | Path) -> Match:
     wanted = without_remarks(proved)
 
     def differing_tables(reading: tuple[str | None, Turbine]) -> int:
-        return sum(table != wanted[key] for key, table in without_remarks(reading[1]).items())
+        tables = without_remarks(reading[1])
+        return sum(tables.get(key) != wanted.get(key) for key in {*tables, *wanted})
 
     release, given = min([(None, load_turbine(path)), *earlier_readings(path, proved)], key=differing_tables)
     differing = _first_difference(wanted, without_remarks(given))

@@ -28,9 +28,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq, fmpq_mat
-from polymodels.turbine.estimator.bound import ErrorEllipsoid, error_bound
 
 from polymodels.polynomial import Polynomial, Rational, format_number, rational
+from polymodels.turbine.estimator.bound import ErrorEllipsoid, error_bound
 from polymodels.turbine.model import SPEED, STATES, TOWER_RATE, Array
 from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.sectors.exact_enclosure import binary, decimals

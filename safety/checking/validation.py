@@ -170,5 +170,6 @@ def _summary(claim: Claim, accepted: _Accepted) -> dict[str, Any]:
         return summary | gust_summary(claim, accepted.turbine, accepted.match.name if accepted.match else None)
     if accepted.match is not None:
         summary["name"] += f": emergency shutdown at {claim['wind']['center']:g} m/s"
-    numbers = {"limits": accepted.turbine.limits.model_dump(), "radius": claim["envelope"]["radius"]}
-    return summary | numbers | {"wind": claim["wind"]}
+    from safety.checking.promises.turbine import limits_summary
+
+    return summary | limits_summary(accepted.turbine) | {"radius": claim["envelope"]["radius"], "wind": claim["wind"]}

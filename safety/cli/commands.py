@@ -30,7 +30,7 @@ from safety.cli.options import (
     timing_from,
 )
 from safety.cli.replay import replay
-from safety.cli.summaries import check_lines, result_lines
+from safety.cli.summaries import check_lines, peak_lines, result_lines
 
 app = typer.Typer(
     help="Prove polynomial systems safe with exactly checked sum-of-squares certificates.\n\n"
@@ -218,8 +218,8 @@ def simulate(
     """Simulate a shutdown from a log's state, in the log's wind."""
     with reporting_errors(as_json):
         peaks = api.simulate(file, like=like, at=at, channels=assignments(channels, "--map"))
-    rows = [f"{name:<12}{low:>11.4g}{high:>11.4g}  {UNITS[name]}" for name, (low, high) in peaks.items()]
-    finish(DONE, as_json, {"peaks": peaks}, [f"{'':<12}{'least':>11}{'greatest':>11}", *rows])
+    data = {"peaks": peaks, "bounds": peaks.bounds, "blade_bounds": peaks.blade_bounds}
+    finish(DONE, as_json, data, peak_lines(peaks, UNITS))
 
 
 app.command()(design_shutdown)

@@ -43,10 +43,15 @@ def import_turbine(
         )
     limits = imported.turbine.limits.model_dump()
     lines = [*imported.review, *(f"[{table}] {note}" for table, note in imported.notes.items())]
-    lines += ["  " + ", ".join(f"{name} = {limit:g}" for name, limit in limits.items()), f"wrote {output}"]
+    lines.append("  " + ", ".join(f"{name} = {limit:g}" for name, limit in limits.items()))
+    allowance = imported.turbine.allowance.model_dump(exclude={"evidence"})
+    if allowance:
+        lines.append("  allowance: " + ", ".join("{} -{:g} +{:g}".format(key, *allowance[key]) for key in allowance))
+    lines.append(f"wrote {output}")
     data = {
         "output": str(output),
         "limits": limits,
+        "allowance": allowance,
         "notes": imported.notes,
         "left_out": list(imported.left_out),
         "figures": {figure.name: figure.value for figure in imported.figures},

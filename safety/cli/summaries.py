@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from safety.results import CheckResult, Result
+
+if TYPE_CHECKING:
+    from polymodels.turbine.simulate import Peaks
 
 WIDTH = 110
 SCOPES = {"all-time": "for the whole run", "in-domain": "only while the state stays in its domain"}
@@ -46,9 +49,19 @@ def _band_lines(band: dict[str, Any]) -> Iterator[str]:
     if band["radius_upper"] is None:
         yield "  the worst-case search found no violation"
     else:
-        yield f"  a real shutdown breaks the {band['violated_limit']} limit from radius {band['radius_upper']:.2f}"
+        limit = f"the {band['violated_limit']} limit, less any allowance,"
+        yield f"  a simulated shutdown breaks {limit} from radius {band['radius_upper']:.2f}"
     if band["wind_share"] is not None:
         yield f"  the wind assumptions held in {band['wind_share']:.1%} of normal operation's windows"
+
+
+def peak_lines(peaks: Peaks, units: dict[str, str]) -> Iterator[str]:
+    yield f"{'':<15}{'least':>11}{'greatest':>11}{'with the allowance':>24}"
+    for name, bounds in (peaks.bounds | peaks.blade_bounds).items():
+        modelled = "".join(f"{value:>11.4g}" for value in peaks.get(name, ()))
+        yield f"{name:<15}{modelled:<22}  {bounds[0]:>11.4g}{bounds[1]:>11.4g}  {units[name.removeprefix('blade_')]}"
+    if peaks.bounds == peaks:
+        yield "this turbine has no model allowance, so a real one may go beyond these"
 
 
 def check_lines(result: CheckResult) -> Iterator[str]:

@@ -105,7 +105,7 @@ def draw_slice(axes: Axes, band: BandSlices, states: tuple[str, str], run: Worst
     point = band.center | {states[0]: x[None, :], states[1]: y[:, None]}
     radius, legend = band.radius(point), dict[str, Any]()
     for label, depth, color, alpha in (
-        ("past a limit", -_least(band.limits.values(), point), UNSAFE, 0.25),
+        ("past a reduced limit", -_least(band.limits.values(), point), UNSAFE, 0.25),
         ("all barriers ≤ 0", band.proved(point), BARRIER, 0.25),
         ("ellipsoid", band.envelope["radius"] - radius, START, 0.4),
         (f"normal, {NORMAL_RADIUS:g} s.d.", NORMAL_RADIUS - radius, "#0b2e4f", 0.75),

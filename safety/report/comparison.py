@@ -9,22 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
+from polymodels.turbine.allowance_settings import MODEL_TABLES
 from polymodels.turbine.model import OUTPUTS, Array
 from polymodels.turbine.parameters import Turbine
 
 FILE = Path(__file__).parent / "data" / "openfast.json"
 # All that a shutdown from a given state in a given wind depends on, besides rated speed and torque.
-PHYSICS = {
-    "pitch",
-    "rotor",
-    "drivetrain",
-    "tower",
-    "flap_mode",
-    "edge_mode",
-    "flap_damping",
-    "aerodynamics",
-    "coefficients",
-}
+PHYSICS = {"pitch", *MODEL_TABLES}
 
 
 @dataclass(frozen=True, eq=False)

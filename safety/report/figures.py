@@ -11,6 +11,8 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from polymodels.turbine.allowance import reduced_limit, signs_of
+from polymodels.turbine.allowance_settings import BLADES
 from polymodels.turbine.model import OUTPUTS, TableModel
 from polymodels.turbine.worst_case import WorstShutdown
 from safety.report.comparison import Comparison
@@ -79,7 +81,7 @@ def draw_margins(axes: Axes, worst: Mapping[float, Mapping[str, WorstShutdown]])
         shares = [100 * runs[name].share for runs in worst.values()]
         axes.plot(list(worst), shares, "o-", color=COLORS[name], markersize=3, linewidth=1, label=LIMITS[name][0])
     axes.axhline(100, color=UNSAFE, label="limit")
-    axes.set(ylabel="worst peak found, % of the limit", ylim=(0, 108))
+    axes.set(ylabel="worst peak and allowance, % of the limit", ylim=(0, 108))
     _wind_axis(axes, list(worst))
     legend_above(axes)
 
@@ -87,10 +89,16 @@ def draw_margins(axes: Axes, worst: Mapping[float, Mapping[str, WorstShutdown]])
 def draw_shutdowns(axes: Axes, model: TableModel, runs: Mapping[str, WorstShutdown]) -> None:
     for k, name in enumerate(OUTPUTS):
         run = runs[name]
-        share = 100 * model.output(run.states, run.pitch)[:, k] / getattr(model.turbine.limits, name)
-        peak = np.abs(share).argmax()
-        axes.plot(run.time, share, color=COLORS[name], linewidth=1.2, label=LIMITS[name][0])
+        output = model.output(run.states, run.pitch)[:, k]
+        sides = {sign: reduced_limit(model.turbine, name, sign) for sign in signs_of(name)}
+        sign = max(sides, key=lambda sign: sides[sign].share(sign * output).max())
+        peak, share = (sign * output).argmax(), 100 * output / sides[sign].limit
+        label = LIMITS[name][0] + (" (worst blade's limit)" if sides[sign].key in BLADES.values() else "")
+        axes.plot(run.time, share, color=COLORS[name], linewidth=1.2, label=label)
         axes.plot(run.time[peak], share[peak], "o", color=COLORS[name], markersize=4)
+        if sides[sign].allowance:
+            ends = share[peak], 100 * sign * sides[sign].share(sign * output[peak])
+            axes.plot([run.time[peak]] * 2, ends, "-_", color=COLORS[name], linewidth=1, markevery=[1])
     axes.axhline(100, color=UNSAFE, label="limits")
     axes.axhline(-100, color=UNSAFE)
     axes.set(xlabel="time since the trigger, s", ylabel="% of the limit", ylim=(-112, 112))

@@ -6,6 +6,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from polymodels.turbine.allowance import blade_reach, widths_of
+from polymodels.turbine.allowance_settings import BLADES, UNITS
 from polymodels.turbine.model import OUTPUTS, TableModel
 from polymodels.turbine.operation import normal_operation
 from polymodels.turbine.parameters import Turbine
@@ -44,6 +46,8 @@ def turbine_facts(result: Result, turbine: Turbine, gaps: Gaps) -> dict[str, Any
         "name": turbine.name,
         "turbine": turbine,
         "limits": [(name, *LIMITS[name], limit) for name, limit in zip(OUTPUTS, limits, strict=True)],
+        "limit_rows": _limit_rows(turbine),
+        "blades": _blades(turbine),
         "envelopes": envelopes,
         "proved": proved,
         "failed": failed,
@@ -60,6 +64,27 @@ def turbine_facts(result: Result, turbine: Turbine, gaps: Gaps) -> dict[str, Any
         "comparison_chart": chart("model against OpenFAST", comparison, figures.draw_comparison, comparison, limits),
         "gusts": {wind: gaps.attempt(f"the gusts at {wind:g} m/s", gust_demands, turbine, wind) for wind in winds},
     }
+
+
+def _limit_rows(turbine: Turbine) -> list[dict[str, Any]]:
+    """Each limit as the file gives it, with its allowance."""
+    labels = {name: label for name, (label, _) in LIMITS.items()} | {"shaft_torque": "shaft torque"}
+    for name, key in BLADES.items():
+        labels |= {name: f"{labels[name]}, mean of the blades", key: f"{labels[name]}, worst blade"}
+    return [
+        {"key": key, "label": labels[key], "unit": UNITS[key], "limit": limit, "widths": widths_of(turbine, key)}
+        for key, limit in turbine.limits.model_dump().items()
+    ]
+
+
+def _blades(turbine: Turbine) -> list[dict[str, Any]]:
+    """How far one blade may go, for each mean that the file has that figure for."""
+    return [
+        {"key": key, "label": LIMITS[name][0], "widths": widths, "reach": blade_reach(turbine, name)}
+        | {"limit": getattr(turbine.limits, key), "mean_limit": getattr(turbine.limits, name)}
+        for name, key in BLADES.items()
+        if (widths := widths_of(turbine, key))
+    ]
 
 
 def worst_from_boundary(model: TableModel, envelope: Mapping[str, Any]) -> Runs:
@@ -99,8 +124,9 @@ def _detail(model: TableModel, claim: Claim, runs: Runs | None, gaps: Gaps) -> d
         ]
 
     def shutdowns() -> list[tuple[str, str]]:
+        caption = "Each output in its own worst shutdown. Dots mark peaks, and bars add any allowance."
         return [
-            (picture(figures.draw_shutdowns, model, runs), "Each output in its own worst shutdown. Dots mark peaks."),
+            (picture(figures.draw_shutdowns, model, runs), caption),
             (picture(figures.draw_winds, runs, center, excursion), "The admissible wind in each of those shutdowns."),
         ]
 

@@ -19,6 +19,7 @@ UNITS = {
     **dict.fromkeys(("tower_rate", "flap_rate", "lead_lag_rate", "flap_mode_rate", "edge_mode_rate"), "m/s"),
     "wind_estimate": "m/s",
     "shaft_torque": "N m",
+    **dict.fromkeys(("blade_flap", "blade_lead_lag"), "m"),
 }
 MEANINGS = {
     "all-time": "From a state with answer 0, a run that keeps to the assumptions never meets an unsafe set.",

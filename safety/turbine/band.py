@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from polymodels.ellipsoid import Ellipsoid
+from polymodels.turbine.allowance import reduced_limit, signs_of
 from polymodels.turbine.model import OUTPUTS, SPEED, STATES, TOWER_RATE, Array
 from polymodels.turbine.operation import Normal
 from polymodels.turbine.parameters import Turbine
@@ -72,6 +73,11 @@ class Band:
     def duty(self, subject: str) -> Duty:
         return Duty(subject, range(len(self.sectors)), DEGREES[subject])
 
+    def limits_of(self, subject: str) -> list[tuple[float, float]]:
+        """Each side's limit and allowance, for a cache key. A range has none."""
+        sides = [reduced_limit(self.turbine, subject, sign) for sign in signs_of(subject) if subject in OUTPUTS]
+        return [(each.limit, each.allowance) for each in sides]
+
     def states_for(self, subject: str) -> list[int]:
         """The states that the subject depends on, those that the loads do, and all that drive them."""
         needed = np.isin(range(len(STATES)), (SPEED, TOWER_RATE))
@@ -96,4 +102,4 @@ class Band:
 
 
 def without_limits(turbine: Turbine) -> dict[str, Any]:
-    return turbine.model_dump(mode="json", exclude={"limits", "name"})
+    return turbine.model_dump(mode="json", exclude={"limits", "allowance", "name"})

@@ -62,7 +62,7 @@ class Found:
 
 def widest_barrier(band: Band, duty: Duty, search: Search) -> Found:
     """It depends on no limit but its own. Nothing is checked here: the whole claim is, at the end."""
-    limit = getattr(band.turbine.limits, duty.subject, None)
+    limit = band.limits_of(duty.subject)
     key = content_key(band.key, duty.name, duty.degree, limit, search.settings.solver.lower(), search.joint)
     with suppress(LookupError, TypeError, ValueError):
         digest, kept = search.cache.get(key)

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from polymodels.turbine.allowance import reduced_limit, tightest_limit, unit_of
+from polymodels.turbine.allowance_settings import BLADES
 from polymodels.turbine.model import OUTPUTS, TableModel
 from polymodels.turbine.operation import broken_limits, lowest_pitch, normal_operation
 from polymodels.turbine.parameters import Turbine
@@ -21,7 +23,7 @@ from safety.turbine.band import RANGES, Band, Duty
 from safety.turbine.barrier import Found, Search, widest_barrier
 from safety.turbine.claim import NotProved, certify
 from safety.turbine.least_limit import least_certifiable
-from safety.turbine.outcome import BandOutcome, as_in_file
+from safety.turbine.outcome import BandOutcome
 
 # The design radius for each upper bound. A very wide tube takes in stall and standstill, and then proves less.
 DESIGN_RADII = ((3, 3), (9, 9), (30, 15))
@@ -106,9 +108,12 @@ class BandProof:
 
     def _refute(self, name: str, reached: float, how: str) -> None:
         self.outcome.verdict, self.outcome.impossible[name] = "unsafe", abs(reached)
-        key, value = as_in_file(self.model.turbine, name, reached)
-        limit = getattr(self.model.turbine.limits, key)
-        self.fail(f"{how.format(key)} (it reaches {value:.4g}; the limit is {limit:g})")
+        turbine = self.model.turbine
+        side = reduced_limit(turbine, name, 1 if reached >= 0 or name == "rotor_speed" else -1)
+        value, limit, allowance = (unit_of(turbine, side.key) * each for each in (reached, side.limit, side.allowance))
+        subject = "the blades' mean" if side.key in BLADES.values() else "it"
+        less = f", less an allowance of {allowance:g}" if allowance else ""
+        self.fail(f"{how.format(side.key)} ({subject} reaches {value:.4g}; the limit is {limit:g}{less})")
 
     def _take_violation(self, violation: Violation | None) -> None:
         self.outcome.violation, impossible = violation, self.outcome.impossible
@@ -169,13 +174,13 @@ class BandProof:
             barriers += eased
 
     def _seek_least(self, band: Band, names: list[str]) -> Course:
-        steps, limits = [], self.model.turbine.limits
+        steps = []
         for name in names:
             self.say(f"searching for the least {name} limit that could be certified")
-            impossible = max(getattr(limits, name), self.outcome.impossible.get(name, 0))
+            impossible = max(tightest_limit(self.model.turbine, name).value, self.outcome.impossible.get(name, 0))
             steps.append(Step(partial(least_certifiable, band, name, impossible, self.search)))
-        least = zip(names, (yield steps), strict=True)
-        self.outcome.least = dict(as_in_file(self.model.turbine, name, value) for name, value in least)
+        for least in (yield steps):
+            self.outcome.least |= least
 
     def _certify(self, band: Band) -> Course:
         barriers = sorted(self.outcome.barriers, key=lambda each: (each.duty.subject, each.duty.sectors.start))

@@ -5,28 +5,29 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from polymodels.turbine.allowance import limits_leaving, tightest_limit
 from polymodels.turbine.parameters import override
-from polymodels.turbine.wind import significant
 from safety.turbine.band import Band
 from safety.turbine.barrier import Search, widest_barrier
-from safety.turbine.outcome import as_in_file
 
 GROWTH, RESOLUTION, MAX_SOLVES = 1.25, 1.03, 10
 
 
-def least_certifiable(band: Band, name: str, impossible: float, search: Search) -> float | None:
-    """To within 3%, the least value of this limit for which a barrier admits some envelope.
+def least_certifiable(band: Band, name: str, impossible: float, search: Search) -> dict[str, float | None]:
+    """To within 3%, the least limits on this output for which a barrier admits some envelope, by the file's keys.
 
-    `impossible` is a value known to fail. Nothing is proved at the value found: it is advice.
+    `impossible` is a reduced limit that is known to fail. Nothing is proved at the values found: they are advice.
     """
     low, high = impossible, math.inf
+    least: dict[str, float | None] = {tightest_limit(band.turbine, name).key: None}
     for _ in range(MAX_SOLVES):
-        value = significant(low * GROWTH if math.isinf(high) else math.sqrt(low * high))
-        trial = replace(band, turbine=override(band.turbine, {"limits": dict([as_in_file(band.turbine, name, value)])}))
+        room = low * GROWTH if math.isinf(high) else math.sqrt(low * high)
+        limits = limits_leaving(band.turbine, name, room)
+        trial = replace(band, turbine=override(band.turbine, {"limits": limits}))
         if widest_barrier(trial, band.duty(name), search).numbers:
-            high = value
+            high, least = room, {**limits}
         else:
-            low = value
+            low = room
         if high <= RESOLUTION * low:
             break
-    return high if math.isfinite(high) else None
+    return least

@@ -6,20 +6,13 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from polymodels.turbine.allowance import reduced_limit, tightest_limit
 from polymodels.turbine.operation import recorded_share
 from polymodels.turbine.parameters import Turbine
-from polymodels.turbine.wind import significant
 from polymodels.turbine.worst_case import Violation
 from safety.proofs.certificate import Claim, assemble_certificate
 from safety.results import Result, Verdict
 from safety.turbine.barrier import Found
-
-
-def as_in_file(turbine: Turbine, limit: str, value: Any) -> tuple[str, Any]:
-    """A limit's key and a value of it, or None. A rigid shaft's file gives a torque where the model has torsion."""
-    if limit == "torsion" and turbine.drivetrain.rigid:
-        return "shaft_torque", value and significant(value * turbine.drivetrain.stiffness, 4)
-    return limit, value
 
 
 @dataclass
@@ -50,7 +43,7 @@ class BandOutcome:
             "wind": self.center,
             **self.claim["envelope"],
             "radius_upper": self.violation and self.violation.radius,
-            "violated_limit": self.violation and as_in_file(turbine, self.violation.limit, None)[0],
+            "violated_limit": self.violation and _violated_key(turbine, self.violation),
             "binding": least if radii[least] < self.design_radius else "design_radius",
             "design_radius": self.design_radius,
             "barrier_radii": {name: round(radius, 2) for name, radius in sorted(radii.items())},
@@ -64,8 +57,12 @@ class BandOutcome:
         return [
             band
             | {"limit": name, "limit_value": getattr(turbine.limits, name), "least_certifiable": self.least.get(name)}
-            for name in sorted({*self.least, *(as_in_file(turbine, name, None)[0] for name in self.impossible)})
+            for name in sorted({*self.least, *(tightest_limit(turbine, name).key for name in self.impossible)})
         ] or [band | dict.fromkeys(["limit", "limit_value", "least_certifiable"])]
+
+
+def _violated_key(turbine: Turbine, violation: Violation) -> str:
+    return reduced_limit(turbine, violation.limit, violation.sign).key
 
 
 def _master_runs(outcomes: Sequence[BandOutcome]) -> list[dict[str, Any]]:

@@ -24,6 +24,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from polymodels.turbine.allowance import reduced_limit, tightest_limit
 from polymodels.turbine.model import OUTPUTS, SPEED, STATES, TOWER_RATE, Array
 from polymodels.turbine.sectors.enclosure import SPANS, along_axes, bernstein_matrix
 from polymodels.turbine.sectors.sector import FORCED, Sector
@@ -110,7 +111,7 @@ class Structure:
     def side_scale(self, side: str) -> float:
         """The size that a side's polynomial is divided by: a power of two."""
         name = side.partition(".")[0]
-        size = getattr(self.band.turbine.limits, name) if name in OUTPUTS else self.band.sizes[STATES.index(name)]
+        size = tightest_limit(self.band.turbine, name).limit if name in OUTPUTS else self.band.sizes[STATES.index(name)]
         return float(2.0 ** round(math.log2(size)))
 
     @cached_property
@@ -214,7 +215,7 @@ class Structure:
         if name in OUTPUTS:
             k = OUTPUTS.index(name)
             rows = sides_of(name)[side] * np.cumsum(sector.outputs[:, k], axis=0) @ states
-            rows -= (getattr(self.band.turbine.limits, name) - sector.slack[k]) * one
+            rows -= (reduced_limit(self.band.turbine, name, sides_of(name)[side]).value - sector.slack[k]) * one
             curved = np.tensordot(sector.slack_weights[k], square(states), 1)
         else:
             sign = 1 if side.endswith("max") else -1

@@ -11,7 +11,8 @@ import numpy as np
 from polymodels.errors import InputError
 from polymodels.logs import Log
 from polymodels.turbine.closed_loop import normal_log
-from polymodels.turbine.fitting.calibrate import calibrate, extreme_errors
+from polymodels.turbine.fitting.allowance_fit import allowance_table, compare, described, groups_by_wind, left_out
+from polymodels.turbine.fitting.calibrate import adjusted, extreme_errors, fit_knobs
 from polymodels.turbine.fitting.from_deck import DeckTurbine, printable, rounded
 from polymodels.turbine.fitting.limits import starting_limits
 from polymodels.turbine.fitting.operation_fit import dump_operation, fit_operation
@@ -26,6 +27,8 @@ CUT_OUT = 25.0  # m/s; runs at a higher mean wind describe their bands, but set 
 _MEANINGS = {
     "limits": "Bounds on magnitudes: rotor speed in rad/s, tower top and mean blade tip in m, and the shaft's "
     "torsion in rad or, if it is rigid, its torque in N m.",
+    "allowance": "How far the real turbine is assumed to go [below, above] the model. The proof keeps that far inside "
+    "each limit. blade_flap and blade_lead_lag are for the worst single blade, which [limits] may bound too.",
     "pitch": "The shutdown's ramp. Check the rate against your emergency pitch system.",
     "proof": "The radius that the fits are sized for, and the width of the pitch sectors.",
     "control": "Normal operation, on the low-speed side, with the least pitch at each wind.",
@@ -67,7 +70,7 @@ class Imported:
         lines += [line for text in self.review for line in _comment(text)]
         lines += [*_assignments({key: content[key] for key in ("format", "version", "name")}), ""]
         for table in list(_MEANINGS)[:-3]:
-            lines += [f"[{table}]", *_assignments(content[table]), ""]
+            lines += [f"[{table}]", *_assignments(content.get(table, {})), ""]
         lines += dump_operation(self.turbine.wind, self.turbine.operation or Operation()).split("\n")
         lines += dump_coefficients(content["coefficients"]).split("\n")
         for table, meaning in _MEANINGS.items():
@@ -88,9 +91,13 @@ def import_deck(
     for log in (*operation, *(log for log, _ in shutdowns)):
         log.channels.shaft_stiffness = turbine.drivetrain.stiffness
     notes["aerodynamics"] = "Not calibrated: loads may be off by a third. Give logs of shutdowns to refine them."
+    notes["allowance"] = (
+        "NONE, for want of shutdown logs. A proof will let the model come right up to each limit, and says nothing of "
+        "single blades."
+    )
     if shutdowns:
-        turbine = _rounded_turbine(calibrate(turbine, [log for log, _ in shutdowns], [at for _, at in shutdowns]))
-        progress(f"calibrated on {len(shutdowns)} shutdowns")
+        turbine = _calibrated(turbine, shutdowns, progress)
+        notes["allowance"] = f"Sized on {turbine.allowance.evidence}"
     model = TableModel(turbine)
     if shutdowns:
         worst = np.abs([extreme_errors(model, log, at) for log, at in shutdowns]).max(axis=(0, 1))
@@ -125,8 +132,15 @@ def import_deck(
     return Imported(turbine, notes, derived.left_out, derived.figures)
 
 
-def _rounded_turbine(turbine: Turbine) -> Turbine:
-    return parse_turbine(rounded(turbine.model_dump(mode="json")), turbine.name)
+def _calibrated(derived: Turbine, shutdowns: Sequence[tuple[Log, float]], progress: Callable[[str], None]) -> Turbine:
+    """With an allowance that holds for fits that left each log out, and for the fit to all of them."""
+    settings = fit_knobs(derived, [log for log, _ in shutdowns], [at for _, at in shutdowns])
+    turbine = parse_turbine(rounded(adjusted(derived, settings).model_dump(mode="json")), derived.name)
+    progress(f"calibrated on {len(shutdowns)} shutdowns")
+    model, groups = TableModel(turbine), groups_by_wind(shutdowns)
+    runs = [*left_out(derived, settings, shutdowns, groups), *(compare(model, *each) for each in shutdowns)]
+    progress("sized the model allowance")
+    return override(turbine, {"allowance": allowance_table(turbine, runs, described(turbine, shutdowns, groups))})
 
 
 def _comment(text: str) -> list[str]:

@@ -15,12 +15,22 @@ import numpy as np
 
 from polymodels.polynomial import Polynomial, monomial_product, monomials, rational
 from polymodels.system import Location, Region, System
+from polymodels.turbine.allowance import reduced_limit
 from polymodels.turbine.model import OUTPUTS, STATES, Array, TableModel
 from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.sectors.boxes import Box
 from polymodels.turbine.sectors.enclosure import covering
 from polymodels.turbine.sectors.sector import FORCED
-from polymodels.turbine.sectors.system import ENVELOPE_STATES, ERRORS, FILTERED, PITCH, WIND, chained, sector_name
+from polymodels.turbine.sectors.system import (
+    ENVELOPE_STATES,
+    ERRORS,
+    FILTERED,
+    PITCH,
+    WIND,
+    chained,
+    sector_name,
+    sides_of,
+)
 from polymodels.turbine.wind import WindBand
 
 TERMS = tuple(monomial_product(m, t) for m in monomials(["speed", "wind"], 4) for t in monomials(["pitch"], 1))
@@ -185,10 +195,9 @@ def _location(turbine: Turbine, band: WindBand, sector: Sector, last: bool) -> L
     unsafe: dict[str, Region] = {}
     for k, name in enumerate(OUTPUTS):
         output = _scheduled(sector.outputs[:, k], scaled["pitch"])
-        threshold = rational(getattr(turbine.limits, name)) - rational(float(sector.slack[k]))
-        unsafe[f"{name}.high"] = (output - threshold,)
-        if name != "rotor_speed":
-            unsafe[f"{name}.low"] = (-output - threshold,)
+        for side, sign in sides_of(name).items():
+            threshold = rational(reduced_limit(turbine, name, sign).exact) - rational(float(sector.slack[k]))
+            unsafe[side] = (output * sign - threshold,)
     return Location(
         sector_name(sector.section.pitch), dynamics, domain, fit_errors, unsafe=unsafe, end=("pitch.max",) * last
     )

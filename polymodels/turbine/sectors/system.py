@@ -16,6 +16,7 @@ import numpy as np
 from polymodels.ellipsoid import Ellipsoid
 from polymodels.polynomial import Polynomial, rational
 from polymodels.system import EnergyBound, Interval, Location, Region, System, Transition
+from polymodels.turbine.allowance import reduced_limit, signs_of
 from polymodels.turbine.model import OUTPUTS, STATES, Array
 from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.sectors.sector import FORCED, MODES, NONLINEAR, Ends, Sector
@@ -41,7 +42,7 @@ def nominal_rate(turbine: Turbine, pitch: Ends) -> float:
 
 def sides_of(output: str) -> dict[str, int]:
     """The unsafe sets of one limit, each with its sign."""
-    return {f"{output}.high": 1} | ({} if output == "rotor_speed" else {f"{output}.low": -1})
+    return {f"{output}.{'high' if sign > 0 else 'low'}": sign for sign in signs_of(output)}
 
 
 def _weighted(weights: Array, names: Iterable[str], power: int = 1) -> Polynomial:
@@ -84,14 +85,15 @@ def _dynamics(turbine: Turbine, band: WindBand, sector: Sector) -> dict[str, Pol
 
 
 def unsafe_sets(turbine: Turbine, sector: Sector) -> dict[str, Region]:
-    """Each holds every state of the sector at which the table model's output is past that side of its limit."""
+    """Each holds every state of the sector at which the table model's output is past that side's reduced limit."""
     start, stop = map(rational, sector.section.pitch)
     unsafe: dict[str, Region] = {}
     for k, name in enumerate(OUTPUTS):
         level, slope = (_weighted(row, STATES) for row in sector.outputs[:, k])
         output = level + (PITCH - start) / (stop - start) * slope
-        room = -_weighted(sector.slack_weights[k], STATES, 2) - float(sector.slack[k]) + getattr(turbine.limits, name)
-        unsafe |= {side: (output * sign - room,) for side, sign in sides_of(name).items()}
+        slack = _weighted(sector.slack_weights[k], STATES, 2) + float(sector.slack[k])
+        for side, sign in sides_of(name).items():
+            unsafe[side] = (output * sign + slack - rational(reduced_limit(turbine, name, sign).exact),)
     return unsafe
 
 

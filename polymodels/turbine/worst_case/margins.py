@@ -31,7 +31,8 @@ def estimated_radii(models: Sequence[TableModel], center: float, radius: float) 
         for side, attempt in survey(ascents[0], sides_of(models[0].turbine, models[0]), radius):
             values = np.array([_again(ascent, side, attempt, radius, 1) for ascent in ascents])
             slope = (values[0] - _again(ascents[0], side, attempt, radius, SHRINK)) / (radius * (1 - SHRINK))
-            rows.append(radius + (side.limit - attempt.value + values[0] - values) / max(slope, 1e-3 * side.limit))
+            room = side.reduced.value - attempt.value + values[0] - values
+            rows.append(radius + room / max(slope, 1e-3 * side.reduced.limit))
     return np.reshape(rows, (-1, len(models))).clip(-MAX_RADIUS, MAX_RADIUS)
 
 

@@ -2,6 +2,7 @@
 
 The starts of radius r are the states and pitches within Mahalanobis distance r of normal operation, with
 pitch at least `lowest_pitch`. The wind is any that meets the band's assumptions.
+A limit is broken, and a share of it is counted, with the model allowance added to the peak.
 """
 
 import math
@@ -12,6 +13,7 @@ from operator import attrgetter
 import numpy as np
 from scipy.optimize import brentq
 
+from polymodels.turbine.allowance import ReducedLimit, limit_shares, reduced_limit, signs_of
 from polymodels.turbine.model import OUTPUTS, STATES, Array, TableModel
 from polymodels.turbine.operation import Normal, lowest_pitch
 from polymodels.turbine.parameters import Turbine
@@ -50,6 +52,7 @@ class Violation:
     filtered: Array
     peak: float
     rate_factor: float = 1.0  # the true pitch rates over the nominal ones
+    sign: int = 1  # the side of the limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +72,7 @@ class Side:
 
     output: int
     sign: int
-    limit: float
+    reduced: ReducedLimit
     weights: Weights
 
 
@@ -131,7 +134,6 @@ def boundary_trials(
     if tolerance := turbine.pitch.rate_tolerance:
         factors += tolerance * rng.uniform(-2, 2, factors.shape).clip(-1, 1)
         factors[: len(found)] = [[each.rate_factor] for each, _ in found[:count]]
-    limits = [getattr(turbine.limits, name) for name in OUTPUTS]
     shares = np.empty((count, len(OUTPUTS)))
     for first in range(0, count, _BATCH):
         batch = slice(first, min(first + _BATCH, count))
@@ -141,7 +143,7 @@ def boundary_trials(
         x0 = [slowest.start(radius, trial.pitch0, _unit(trial.direction)) for trial in trials]
         wind = [slowest.center + slowest.whole_wind(trial, samples)[1] for trial in trials]
         runs = shutdown(model, x0, [trial.pitch0 for trial in trials], wind, slowest.dt, rate_factors=factors[batch])
-        shares[batch] = _magnitudes(runs) / limits
+        shares[batch] = _shares(turbine, runs)
     return shares
 
 
@@ -156,7 +158,7 @@ def worst_shutdowns(
             wind = ascent.center + ascent.whole_wind(attempt, ascent.samples_from(attempt.pitch0))[1]
             run = shutdown(model, x0, attempt.pitch0, wind, ascent.dt, True, ascent.rate_factor)
             assert run.pitch is not None and run.states is not None
-            share = float(_magnitudes(run)[0, side.output] / side.limit)
+            share = float(_shares(turbine, run)[0, side.output])
             time = ascent.dt * np.arange(len(wind), dtype=float)
             found.append((OUTPUTS[side.output], WorstShutdown(share, time, wind, run.pitch[0], run.states[0])))
     return dict(sorted(found, key=lambda pair: pair[1].share))  # the worse side comes later, and stays
@@ -168,11 +170,8 @@ def ascents_of(turbine: Turbine, model: TableModel, normal: Normal, band: WindBa
     return [Ascent(turbine, model, normal, band, factor) for factor in sorted({1 - tolerance, 1 + tolerance})]
 
 
-def _magnitudes(runs: Shutdowns) -> Array:
-    magnitudes = np.maximum(runs.maximum, -runs.minimum)
-    magnitudes[:, OUTPUTS.index("rotor_speed")] = runs.maximum[:, OUTPUTS.index("rotor_speed")]
-    magnitudes[runs.left_tables] = np.inf
-    return magnitudes
+def _shares(turbine: Turbine, runs: Shutdowns) -> Array:
+    return np.where(runs.left_tables[:, None], np.inf, limit_shares(turbine, runs.minimum, runs.maximum))
 
 
 def _unit(direction: Array) -> Array:
@@ -192,9 +191,9 @@ def sides_of(turbine: Turbine, model: TableModel) -> list[Side]:
         return at
 
     return [
-        Side(output, sign, getattr(turbine.limits, name), weights(output, sign))
+        Side(output, sign, reduced_limit(turbine, name, sign), weights(output, sign))
         for output, name in enumerate(OUTPUTS)
-        for sign in ((1,) if name == "rotor_speed" else (1, -1))
+        for sign in signs_of(name)
     ]
 
 
@@ -239,7 +238,7 @@ def survey(ascent: Ascent, sides: list[Side], radius: float) -> list[tuple[Side,
         )
         leaders = sorted(screened, key=_value)[-3:]
         found.append((side, max((_refined(ascent, side, radius, a) for a in leaders), key=_value)))
-    return sorted(found, key=lambda pair: -pair[1].value / pair[0].limit)
+    return sorted(found, key=lambda pair: -float(pair[0].reduced.share(pair[1].value)))
 
 
 def _refined(ascent: Ascent, side: Side, radius: float, attempt: Attempt) -> Attempt:
@@ -277,10 +276,10 @@ def _least_violation(
         filtered, wind = ascent.center + ascent.whole_wind(best, ascent.samples_from(best.pitch0))
         run = shutdown(model, x0, best.pitch0, wind, ascent.dt, rate_factors=ascent.rate_factor)
         peak = float((run.maximum if side.sign > 0 else run.minimum)[0, side.output])
-        if side.sign * peak > side.limit and not run.left_tables[0]:
+        if side.sign * peak > side.reduced.value and not run.left_tables[0]:
             start = (radius, OUTPUTS[side.output], x0, best.pitch0)
-            violations.append(Violation(*start, ascent.dt, wind, filtered, peak, ascent.rate_factor))
-        return side.sign * peak / side.limit - 1
+            violations.append(Violation(*start, ascent.dt, wind, filtered, peak, ascent.rate_factor, side.sign))
+        return float(side.reduced.share(side.sign * peak)) - 1
 
     if excess(ceiling) > 0 and excess(0.0) <= 0:
         brentq(excess, 0.0, ceiling, xtol=_RADIUS_TOLERANCE, disp=False)

@@ -13,7 +13,7 @@ from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.sectors.gust_system import WIND_ROOM
 from safety.checking.gust_binding import gust_of, start_of
 from safety.checking.promises import Statement
-from safety.checking.promises.turbine import SECTIONS, aligned, fingerprint
+from safety.checking.promises.turbine import SECTIONS, aligned, fingerprint, limits_summary
 from safety.proofs.certificate import Claim
 
 
@@ -55,7 +55,7 @@ def gust_summary(claim: Claim, turbine: Turbine, name: str | None) -> dict[str, 
     """It has no `radius` and no `wind`, so that no script takes it for an envelope's."""
     gust = {"mean_wind": claim["mean_wind"], "size": gust_of(claim, turbine).size, "room": WIND_ROOM}
     name = f"{name or turbine.name}: shutdown in the extreme operating gust at {claim['mean_wind']:g} m/s"
-    return {"name": name, "limits": turbine.limits.model_dump(), "gust": gust, "start": claim["start"]}
+    return {"name": name, **limits_summary(turbine), "gust": gust, "start": claim["start"]}
 
 
 def gust_statement(claims: Sequence[Claim], turbine: Turbine, exact_fits: bool) -> Statement:
@@ -75,7 +75,7 @@ def gust_statement(claims: Sequence[Claim], turbine: Turbine, exact_fits: bool) 
             "every limit, from the ramp's start until feather.",
             "This is no envelope: it says nothing of turbulence or of other starts, and gives no supervisor.",
         ],
-        "Limits": SECTIONS["Limits"]([], turbine),
+        **{heading: SECTIONS[heading]([], turbine) for heading in ("Limits", "Allowance", "One blade")},
         "Wind": [
             f"At t seconds into the gust, the rotor's wind is within {WIND_ROOM:g} m/s of V - 0.37 G sin(3 a) "
             f"(1 - cos(2 a)), where a = pi t / {GUST_SECONDS:g}; before and after the gust, of V. V and G are in m/s."

@@ -7,10 +7,13 @@ import json
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from polymodels.ellipsoid import Ellipsoid
+from polymodels.turbine.allowance import blade_reach, widths_of
+from polymodels.turbine.allowance_settings import BLADES, UNITS
 from polymodels.turbine.operation import lowest_pitch
 from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.wind import WindBand
@@ -20,8 +23,6 @@ from safety.checking.promises import Statement
 from safety.checking.turbine_binding import has_exact_fits
 from safety.proofs.certificate import Claim
 
-LIMIT_UNITS = {"rotor_speed": "rad/s", "torsion": "rad", "shaft_torque": "N m"}
-LIMIT_UNITS |= dict.fromkeys(("tower", "flap", "lead_lag"), "m")
 FINGERPRINT_DIGITS = 16
 
 
@@ -80,8 +81,45 @@ def _promise(bands: Sequence[_Band], turbine: Turbine) -> list[str]:
 def _limits(bands: Sequence[_Band], turbine: Turbine) -> list[str]:
     limits = turbine.limits.model_dump()
     speed = limits.pop("rotor_speed")
-    others = ", ".join(f"|{name}| < {_exact(limit)} {LIMIT_UNITS[name]}" for name, limit in limits.items())
+    others = ", ".join(f"|{name}| < {_exact(limit)} {UNITS[name]}" for name, limit in limits.items())
     return [f"rotor_speed < {_exact(speed)} rad/s", others]
+
+
+def _allowance(bands: Sequence[_Band], turbine: Turbine) -> list[str]:
+    if not turbine.allowance.covers_the_model:
+        return ["None: the model may come right up to each limit, and a real turbine may go past it."]
+    rows = [("", "limit", "below", "above", "")]
+    for key, limit in turbine.limits.model_dump().items():
+        below, above = widths_of(turbine, key) or (0, 0)
+        rows.append((key, _exact(limit), "-" if key == "rotor_speed" else _exact(below), _exact(above), UNITS[key]))
+    evidence = turbine.allowance.evidence
+    return [
+        "The model is proved to keep this far inside each limit. That a real turbine goes no further beyond the "
+        "model is assumed, not proved.",
+        *aligned(rows),
+        f"The file's evidence: {evidence}" if evidence else "The file gives no evidence for it.",
+    ]
+
+
+def _one_blade(bands: Sequence[_Band], turbine: Turbine) -> list[str]:
+    lines = []
+    for output, key in BLADES.items():
+        if (widths := widths_of(turbine, key)) is None:
+            lines.append(f"{output} is the mean over the blades. One goes further; the file does not say how far.")
+            continue
+        reach = blade_reach(turbine, output)
+        limited = "is limited" if getattr(turbine.limits, key) else f"has no limit, and may reach {reach:.3g} m"
+        lines.append(
+            f"{output} is the mean over the blades. One blade is assumed to go up to {_exact(widths[0])} m below the "
+            f"model's and {_exact(widths[1])} m above. It {limited} ({key})."
+        )
+    return lines
+
+
+def limits_summary(turbine: Turbine) -> dict[str, Any]:
+    """The limits as the file gives them, and each one's allowance below and above, or None."""
+    limits = turbine.limits.model_dump()
+    return {"limits": limits, "allowance": {key: widths_of(turbine, key) for key in (*limits, *BLADES.values())}}
 
 
 def _start(bands: Sequence[_Band], turbine: Turbine) -> list[str]:
@@ -158,27 +196,32 @@ def _model(bands: Sequence[_Band], turbine: Turbine) -> list[str]:
 
 
 def _not_exact(bands: Sequence[_Band], turbine: Turbine) -> list[str]:
+    look_ahead = "The look-ahead of a supervisor on ideal sensors is not checked here."
     if all(band.exact_fits for band in bands):
         return [
             "The polynomial model's proof, and that it encloses the turbine's tables, are exact. Those tables and the "
-            "radius were computed in floating point. A supervisor's look-ahead is not checked here."
+            f"radius were computed in floating point. {look_ahead}"
         ]
     return [
         "The polynomial model's proof is exact. That it encloses the turbine's tables, and the radius, were "
-        "confirmed in floating point. A supervisor's look-ahead is not checked here."
+        f"confirmed in floating point. {look_ahead}"
     ]
 
 
 def _not_covered(bands: Sequence[_Band], turbine: Turbine) -> list[str]:
+    error = "beyond its allowance" if turbine.allowance.covers_the_model else "against a real turbine"
+    free = [output for output, key in BLADES.items() if getattr(turbine.limits, key) is None]
+    blades = f"single blades (limits are on their mean, in {' and '.join(free)}); " if free else ""
     return [
-        "The model's error against a real turbine; other winds; yawed flow; single blades (limits are on their mean); "
-        "a failed pitch drive; anything after feather."
+        f"The model's error {error}; other winds; yawed flow; {blades}a failed pitch drive; anything after feather."
     ]
 
 
 SECTIONS: dict[str, Callable[[Sequence[_Band], Turbine], list[str]]] = {
     "Promise": _promise,
     "Limits": _limits,
+    "Allowance": _allowance,
+    "One blade": _one_blade,
     "Start": _start,
     "Wind": _wind,
     "Bands": _bands,

@@ -89,7 +89,8 @@ def test_the_witness_is_admissible_and_breaks_its_limit(name, limit):
     assert NORMAL.distance(np.append(found.x0, found.pitch0)) <= found.radius + 1e-9
     assert found.pitch0 >= lowest_pitch(turbine)
     run, output = shutdown(MODEL, found.x0, found.pitch0, found.wind, found.dt), OUTPUTS.index(name)
-    assert limit < max(run.maximum[0, output], -run.minimum[0, output]) < 1.01 * limit
+    below, above = getattr(turbine.allowance, name)
+    assert limit < max(run.maximum[0, output] + above, below - run.minimum[0, output]) < 1.01 * limit
     shares = boundary_trials(turbine, MODEL, NORMAL, BAND, 0.97 * found.radius, 300, seed=1)
     assert 0.95 < shares.max() < 1
 
