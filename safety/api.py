@@ -15,7 +15,7 @@ from safety.execution.workers import job_count
 from safety.jobs.earlier import ENVELOPE_WRITES, VERIFY_WRITES, as_only_run
 from safety.jobs.outputs import prepare_directory
 from safety.results import CheckResult, Progress, Result, silent
-from safety.supervisor.timing import DEFAULT_TIMING, Timing
+from safety.supervisor.timing import DEFAULT_TIMING, IDEAL, Timing
 
 if TYPE_CHECKING:
     from polymodels.problem import Problem
@@ -100,6 +100,7 @@ def envelope(
     scheduler: str | None = None,
     cache: bool = True,
     timing: Timing = DEFAULT_TIMING,
+    sensors: str = IDEAL,
     output: str | Path | None = None,
     progress: Progress = silent,
 ) -> Result:
@@ -109,6 +110,7 @@ def envelope(
     request = Request(timeout, solver, job_count(jobs), method, master, scheduler, progress)
     _check_request(request)
     _require_choice("objective", objective, (None, *OBJECTIVES))
+    timing.require_suits(sensors)
     if operation is None and (channels or fit_wind):
         raise InputError("--map and --fit-wind need logs: give --operation LOG...")
     prepare_directory(output)
@@ -126,6 +128,7 @@ def envelope(
             fit_wind=fit_wind,
             cache=cache,
             timing=timing,
+            sensors=sensors,
             output=output,
             run=request,
         )
@@ -142,6 +145,8 @@ def envelope(
         raise InputError(f"{given.origin}: --operation is for turbine files, and this is a problem file")
     if timing != DEFAULT_TIMING:
         raise InputError(f"{given.origin}: the supervisor's timing is for turbine files, and this is a problem file")
+    if sensors != IDEAL:
+        raise InputError(f"{given.origin}: --sensors is for turbine files, and this is a problem file")
     inputs = [file, *(each.samples for each in given.envelope)]
     return as_only_run(
         output, ENVELOPE_WRITES, inputs, lambda: problem_jobs.envelope(given, objective, request, output)
@@ -174,15 +179,17 @@ def replay(
     *,
     channels: Mapping[str, str] | None = None,
     timing: Timing = DEFAULT_TIMING,
+    sensors: str = IDEAL,
     problem: str | Path | None = None,
     progress: Progress = silent,
 ) -> Replay:
     """When and why the supervisor trips in each log. Among several logs, a bad one has an `error`; alone, it raises."""
     from safety.supervisor.trials.replay import replay_logs
 
+    timing.require_suits(sensors)
     require_about(certificate, problem)
     paths = [logs] if isinstance(logs, str | Path) else list(logs)
-    result = replay_logs(certificate, paths, channels, timing, progress)
+    result = replay_logs(certificate, paths, channels, timing, progress, sensors)
     if len(paths) == 1 and result.errors:
         raise InputError(result.errors[0])
     return result
@@ -218,6 +225,7 @@ def export(
     timing: Timing = DEFAULT_TIMING,
     *,
     problem: str | Path | None = None,
+    sensors: str = IDEAL,
 ) -> str:
     """A certificate's supervisor as text; or, with the format "problem", its polynomial model as a problem file.
 
@@ -234,14 +242,14 @@ def export(
         from polymodels.problem_writer import write_problem
         from polymodels.system import System
 
-        if timing != DEFAULT_TIMING:
-            raise InputError("sample time, trigger delay and sensor error belong to a supervisor, not a problem file")
+        if timing != DEFAULT_TIMING or sensors != IDEAL:
+            raise InputError("sample time, trigger delay and sensors belong to a supervisor, not a problem file")
         checked = valid_certificate(certificate)
         if len(checked["claims"]) > 1:
             raise InputError("the certificate holds several problems, and a problem file holds one")
         text = write_problem(System.from_json(checked["claims"][0]["problem"]).expanded())
     else:
-        text = export_text(load_supervisor(certificate, timing), format)
+        text = export_text(load_supervisor(certificate, timing, sensors=sensors), format)
     if output is not None:
         write_atomically(output, text)
     return text

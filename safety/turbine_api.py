@@ -16,7 +16,7 @@ from safety.jobs.design import DEFAULT_TOLERANCE, DESIGN_FILES, Design, DesignRe
 from safety.jobs.load_cases import LOAD_CASE_FILES, LoadCasesRequest, run_load_cases
 from safety.jobs.outputs import prepare_directory
 from safety.results import Progress, silent
-from safety.supervisor.timing import DEFAULT_TIMING, Timing
+from safety.supervisor.timing import DEFAULT_TIMING, IDEAL, Timing
 
 if TYPE_CHECKING:
     from polymodels.turbine.fitting.importer import Imported
@@ -34,6 +34,7 @@ def closed_loop(
     seed: int = 0,
     overspeed: float = DEFAULT_OVERSPEED,
     timing: Timing = DEFAULT_TIMING,
+    sensors: str = IDEAL,
     output: str | Path | None = None,
     problem: str | Path | None = None,
 ) -> Comparison:
@@ -42,11 +43,11 @@ def closed_loop(
         raise InputError(f"--seed must be a whole number from 0 up, not {seed!r}")
     if not 1 < overspeed <= 2:
         raise InputError(f"--overspeed is in rated speeds, above 1 and at most 2, not {overspeed:g}")
-    _require_simulable(timing)
+    _require_simulable(timing, sensors)
     prepare_directory(output)
     require_not_input([Path(output) / name for name in CLOSED_LOOP_FILES] if output else [], [certificate, problem])
     require_about(certificate, problem)
-    return run_closed_loop(ClosedLoopRequest(certificate, wind, seed, overspeed, timing, output))
+    return run_closed_loop(ClosedLoopRequest(certificate, wind, seed, overspeed, timing, sensors, output))
 
 
 def load_cases(
@@ -60,6 +61,7 @@ def load_cases(
     cut_out: float = DEFAULT_PLAN.cut_out,
     prove: bool = True,
     timing: Timing = DEFAULT_TIMING,
+    sensors: str = IDEAL,
     jobs: int | None = None,
     output: str | Path | None = None,
     problem: str | Path | None = None,
@@ -71,15 +73,16 @@ def load_cases(
     proved, unless `prove` is false.
     """
     plan = Plan(tuple(cases), tuple(winds), seeds, cut_in, rated_wind, cut_out)
-    _require_simulable(timing)
+    _require_simulable(timing, sensors)
     prepare_directory(output)
     written = [Path(output) / name for name in LOAD_CASE_FILES.values()] if output else []
     require_not_input(written, [certificate, problem])
     require_about(certificate, problem)
-    return run_load_cases(LoadCasesRequest(certificate, plan, prove, timing, jobs, output, progress))
+    return run_load_cases(LoadCasesRequest(certificate, plan, prove, timing, sensors, jobs, output, progress))
 
 
-def _require_simulable(timing: Timing) -> None:
+def _require_simulable(timing: Timing, sensors: str) -> None:
+    timing.require_suits(sensors)
     if 0 < timing.sample_time < LEAST_SAMPLE_TIME:
         raise InputError(f"--sample-time: the simulation samples no faster than every {LEAST_SAMPLE_TIME:g} s")
 

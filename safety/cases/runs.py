@@ -18,11 +18,11 @@ from polymodels.turbine.wind import estimate_wind
 from safety.cases.plan import GRID_LOSS, GUST, RUNAWAY, STOP, Event
 from safety.cases.table import Governing, Row
 from safety.gust.model import RampStart
-from safety.supervisor import Supervisor
+from safety.supervisor.load import AnySupervisor
 from safety.supervisor.trials.protection import assumptions_held, first_trip, follow, spare_steps, states_at
 
 ONSET = 30.0  # s into a run, the fault or the gust begins
-WATCHED = 5.0  # s before that, the supervisor is switched on
+WATCHED = 5.0  # s before that, the supervisor's trips count; on standard sensors it settles from the run's start
 RUNAWAY_SECONDS = 90.0
 GRID_LOSS_DELAY = 0.2  # s from a loss of the grid to the ramp, unless the supervisor is sooner
 BY_GRID_LOSS = "grid loss"
@@ -51,7 +51,7 @@ def rate_factors(ramp: PitchRamp) -> list[tuple[float, ...]]:
     return list(dict.fromkeys([(1.0,) * stages, *mixes]))
 
 
-def _triggered(model: TableModel, supervisor: Supervisor, event: Event, seed: int | None) -> Triggered:
+def _triggered(model: TableModel, supervisor: AnySupervisor, event: Event, seed: int | None) -> Triggered:
     onset, delay = ONSET + event.moment, supervisor.timing.trigger_delay
     if event.case in (GRID_LOSS, GUST):
         fault, seconds = Fault(onset, outage=math.inf), onset + GRID_LOSS_DELAY
@@ -68,12 +68,12 @@ def _triggered(model: TableModel, supervisor: Supervisor, event: Event, seed: in
     else:
         wind = _turbulence(model, supervisor, event.wind, seed, samples)
     run = run_closed_loop(model, wind, fault)
-    if trip := first_trip(model, supervisor, run, seconds, since=ONSET - WATCHED):
+    if trip := first_trip(model, supervisor, run, seconds, since=ONSET - WATCHED, seed=seed or 0):
         triggers.append((trip.time + delay, f"supervisor: {trip.cause}"))
     return Triggered(seed, run, seconds, *min(triggers, default=(None, None)))
 
 
-def _turbulence(model: TableModel, supervisor: Supervisor, mean: float, seed: int, samples: int) -> Array:
+def _turbulence(model: TableModel, supervisor: AnySupervisor, mean: float, seed: int, samples: int) -> Array:
     """The first stretch of the seed's wind in which the estimate is within the bands while the supervisor watches.
 
     Outside them the supervisor trips, and the fault would never be tried. The turbulence itself is not scaled.
@@ -87,11 +87,11 @@ def _turbulence(model: TableModel, supervisor: Supervisor, mean: float, seed: in
     return wind.take(first + np.arange(samples), mode="wrap")
 
 
-def turbulent_row(model: TableModel, supervisor: Supervisor, event: Event, seeds: int) -> Row:
+def turbulent_row(model: TableModel, supervisor: AnySupervisor, event: Event, seeds: int) -> Row:
     return _row(model, supervisor, event, (_triggered(model, supervisor, event, seed) for seed in range(seeds)))
 
 
-def gust_rows(model: TableModel, supervisor: Supervisor, event: Event) -> list[tuple[Row, RampStart]]:
+def gust_rows(model: TableModel, supervisor: AnySupervisor, event: Event) -> list[tuple[Row, RampStart]]:
     """The row, with its ramp's start. If the supervisor is sooner than the grid loss, the row without it follows."""
     supervised, rows = _triggered(model, supervisor, event, None), []
     alone = replace(supervised, start=supervised.seconds, trigger=BY_GRID_LOSS)
@@ -103,7 +103,7 @@ def gust_rows(model: TableModel, supervisor: Supervisor, event: Event) -> list[t
     return rows
 
 
-def _row(model: TableModel, supervisor: Supervisor, event: Event, triggered: Iterable[Triggered]) -> Row:
+def _row(model: TableModel, supervisor: AnySupervisor, event: Event, triggered: Iterable[Triggered]) -> Row:
     runs: list[tuple[dict[str, float], Governing]] = []
     left_tables, early_trips, admitted = False, 0, []
     for found in triggered:

@@ -64,6 +64,7 @@ class LoadCases:
     shutdown: str
     limits: dict[str, float]
     timing: dict[str, Any]
+    sensors: str
     seeds: int
     cases: list[Row]
     notes: list[str]

@@ -10,8 +10,9 @@ import typer
 
 from safety import turbine_api
 from safety.cli.console import DONE, REFUTED, AsJson, finish, reporting_errors
-from safety.cli.options import ProblemFile, SampleTime, SensorError, TriggerDelay, timing_from
+from safety.cli.options import ProblemFile, SampleTime, SensorError, Sensors, TriggerDelay, timing_from
 from safety.jobs.closed_loop import CLOSED_LOOP_FILES
+from safety.supervisor.timing import IDEAL
 
 if TYPE_CHECKING:
     from safety.supervisor.trials.situations import Comparison
@@ -25,6 +26,7 @@ def closed_loop(
     overspeed: Annotated[
         float, typer.Option(help="The plain trip's level, in rated speeds.")
     ] = turbine_api.DEFAULT_OVERSPEED,
+    sensors: Sensors = IDEAL,
     sample_time: SampleTime = None,
     trigger_delay: TriggerDelay = None,
     sensor_error: SensorError = None,
@@ -35,7 +37,14 @@ def closed_loop(
     with reporting_errors(as_json):
         timing = timing_from(sample_time, trigger_delay, sensor_error)
         found = turbine_api.closed_loop(
-            certificate, wind=wind, seed=seed, overspeed=overspeed, timing=timing, output=output, problem=problem
+            certificate,
+            wind=wind,
+            seed=seed,
+            overspeed=overspeed,
+            timing=timing,
+            sensors=sensors,
+            output=output,
+            problem=problem,
         )
     written = [f"wrote {output / name}" for name in CLOSED_LOOP_FILES] if output else []
     finish(DONE if found.protected else REFUTED, as_json, found.to_json(), [*_lines(found), *written])
@@ -43,6 +52,9 @@ def closed_loop(
 
 def _lines(found: Comparison) -> Iterator[str]:
     yield f"{found.turbine} at {found.wind:g} m/s, seed {found.seed}; faults start at {found.event_time:g} s"
+    if found.sensors != IDEAL:
+        armed = "not armed when the faults start" if found.armed_time is None else f"armed at {found.armed_time:g} s"
+        yield f"the supervisor reads noisy standard sensors, and is {armed}"
     if found.turbulence_scale < 1:
         yield f"turbulence is cut to {found.turbulence_scale:.0%}, to keep the wind within the certificate's bands"
     yield f"{'peak / limit':<14}{'trip, s':>8}" + "".join(f"{name:>12}" for name in found.outcomes[0].peaks) + "  cause"

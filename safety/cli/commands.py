@@ -21,6 +21,7 @@ from safety.cli.options import (
     ProblemFile,
     SampleTime,
     SensorError,
+    Sensors,
     TriggerDelay,
     TurbineFile,
     assignments,
@@ -31,6 +32,7 @@ from safety.cli.options import (
 )
 from safety.cli.replay import replay
 from safety.cli.summaries import check_lines, peak_lines, result_lines
+from safety.supervisor.timing import IDEAL
 
 app = typer.Typer(
     help="Prove polynomial systems safe with exactly checked sum-of-squares certificates.\n\n"
@@ -83,6 +85,7 @@ def envelope(
     master: Master = "admm",
     scheduler: Scheduler = None,
     cache: Annotated[bool, typer.Option(help="Reuse and keep a turbine's finished barriers.")] = True,
+    sensors: Sensors = IDEAL,
     sample_time: SampleTime = None,
     trigger_delay: TriggerDelay = None,
     sensor_error: SensorError = None,
@@ -110,6 +113,7 @@ def envelope(
             objective=objective,
             cache=cache,
             timing=timing_from(sample_time, trigger_delay, sensor_error),
+            sensors=sensors,
             timeout=timeout,
             solver=solver,
             jobs=jobs,
@@ -173,6 +177,7 @@ def export(
         typer.Option(help="json, python, c or st; or problem, for the polynomial model. Default: by suffix."),
     ] = None,
     problem: ProblemFile = None,
+    sensors: Sensors = IDEAL,
     sample_time: SampleTime = None,
     trigger_delay: TriggerDelay = None,
     sensor_error: SensorError = None,
@@ -184,7 +189,7 @@ def export(
     format = format_of(output) if format is None else format.lower()
     with reporting_errors(as_json):
         timing = timing_from(sample_time, trigger_delay, sensor_error)
-        api.export(certificate, format, output, timing, problem=problem)
+        api.export(certificate, format, output, timing, problem=problem, sensors=sensors)
     finish(DONE, as_json, {"format": format, "output": str(output)}, [f"wrote {output}"])
 
 

@@ -11,7 +11,8 @@ import typer
 from safety import turbine_api
 from safety.cases.plan import DEFAULT_PLAN, GUST
 from safety.cli.console import DONE, REFUTED, UNKNOWN, AsJson, finish, progress_on_stderr, reporting_errors
-from safety.cli.options import Jobs, ProblemFile, SampleTime, SensorError, TriggerDelay, timing_from
+from safety.cli.options import Jobs, ProblemFile, SampleTime, SensorError, Sensors, TriggerDelay, timing_from
+from safety.supervisor.timing import IDEAL
 
 if TYPE_CHECKING:
     from safety.cases.table import LoadCases, Row
@@ -30,6 +31,7 @@ def load_cases(
     rated_wind: Annotated[float | None, typer.Option(help="In m/s. Default: found on the model.")] = None,
     cut_out: Annotated[float, typer.Option(help="In m/s.")] = DEFAULT_PLAN.cut_out,
     prove: Annotated[bool, typer.Option("--proof/--no-proof", help="Whether to prove case 2.3 too.")] = True,
+    sensors: Sensors = IDEAL,
     sample_time: SampleTime = None,
     trigger_delay: TriggerDelay = None,
     sensor_error: SensorError = None,
@@ -48,6 +50,7 @@ def load_cases(
             cut_out=cut_out,
             prove=prove,
             timing=timing_from(sample_time, trigger_delay, sensor_error),
+            sensors=sensors,
             jobs=jobs,
             output=output,
             problem=problem,

@@ -17,6 +17,9 @@ Output = Annotated[Path, typer.Option("--output", "-o", help="The directory to w
 Jobs = Annotated[int | None, typer.Option(help="Worker processes. Default: one for each core, up to 8.")]
 SampleTime = Annotated[float | None, typer.Option(help="Seconds between the supervisor's samples. Default: 0.01.")]
 TriggerDelay = Annotated[float | None, typer.Option(help="Seconds from a trip to the shutdown. Default: 0.02.")]
+Sensors = Annotated[
+    str, typer.Option(help="ideal: the supervisor is given every state. standard: it estimates them from real sensors.")
+]
 SensorError = Annotated[
     list[str] | None, typer.Option(metavar="NAME=VALUE", help="A bound on an input's error, in SI units. Repeatable.")
 ]

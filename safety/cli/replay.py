@@ -12,7 +12,8 @@ import typer
 from safety import api
 from safety.cli.console import BAD_INPUT, DONE, AsJson, finish, printable, progress_on_stderr, reporting_errors
 from safety.cli.operation import Map
-from safety.cli.options import ProblemFile, SampleTime, SensorError, TriggerDelay, assignments, timing_from
+from safety.cli.options import ProblemFile, SampleTime, SensorError, Sensors, TriggerDelay, assignments, timing_from
+from safety.supervisor.timing import IDEAL
 
 if TYPE_CHECKING:
     from safety.supervisor.trials.replay import LogReplay
@@ -23,6 +24,7 @@ def replay(
     logs: Annotated[list[Path], typer.Argument(metavar="LOG...", help="OpenFAST .out or .outb files, or CSV logs.")],
     problem: ProblemFile = None,
     channels: Map = None,
+    sensors: Sensors = IDEAL,
     sample_time: SampleTime = None,
     trigger_delay: TriggerDelay = None,
     sensor_error: SensorError = None,
@@ -36,6 +38,7 @@ def replay(
             logs,
             channels=assignments(channels, "--map"),
             timing=timing,
+            sensors=sensors,
             problem=problem,
             progress=progress,
         )
@@ -49,9 +52,13 @@ def _lines(log: LogReplay) -> Iterator[str]:
     if log.error:
         yield f"{log.log}: not replayed"
         return
-    yield f"{log.log}: " + ("no trip" if log.trip_time is None else f"trips at {log.trip_time:.10g} s: {log.cause}")
+    quiet = "no trip" if log.status is None else f"no trip; {log.status} at the end"
+    yield f"{log.log}: " + (quiet if log.trip_time is None else f"trips at {log.trip_time:.10g} s: {log.cause}")
     trips = f"; separate trips: {log.trips}" if log.trips else ""
     yield f"  {log.checked:,} of {log.samples:,} samples checked" + trips
+    if log.not_armed is not None:
+        yield "  never armed" if log.armed_time is None else f"  armed at {log.armed_time:.10g} s"
+        yield from (f"  not armed from {start:.10g} s to {end:.10g} s" for start, end in log.not_armed)
     if log.limit_time is not None:
         yield f"  the limit {log.limit} is first broken at {log.limit_time:.10g} s"
     for fault in log.faults:

@@ -14,7 +14,7 @@ from safety.supervisor.timing import Timing
 
 if TYPE_CHECKING:
     from polymodels.turbine.model import TableModel
-    from safety.supervisor import Supervisor
+    from safety.supervisor.load import AnySupervisor
     from safety.supervisor.trials.situations import Comparison
 
 CLOSED_LOOP_FILES = ("closed-loop.json", "closed-loop.png")
@@ -28,16 +28,19 @@ class ClosedLoopRequest:
     seed: int
     overspeed: float
     timing: Timing
+    sensors: str
     output: str | Path | None
 
 
-def supervised_turbine(certificate: CertificateSource, timing: Timing, command: str) -> tuple[TableModel, Supervisor]:
+def supervised_turbine(
+    certificate: CertificateSource, timing: Timing, sensors: str, command: str
+) -> tuple[TableModel, AnySupervisor]:
     from polymodels.turbine.model import TableModel
     from polymodels.turbine.parameters import parse_turbine
     from safety.supervisor import load_supervisor
 
-    supervisor = load_supervisor(certificate, timing)
-    if supervisor.observer is None:
+    supervisor = load_supervisor(certificate, timing, sensors=sensors)
+    if "limits" not in supervisor.statement:
         raise InputError(f"{command} needs a turbine's certificate, and this one is about a problem file")
     return TableModel(parse_turbine(load_certificate(certificate)["turbine"], "the certificate's turbine")), supervisor
 
@@ -45,7 +48,7 @@ def supervised_turbine(certificate: CertificateSource, timing: Timing, command: 
 def run_closed_loop(request: ClosedLoopRequest) -> Comparison:
     from safety.supervisor.trials.situations import compare
 
-    model, supervisor = supervised_turbine(request.certificate, request.timing, "closed-loop")
+    model, supervisor = supervised_turbine(request.certificate, request.timing, request.sensors, "closed-loop")
     wind = request.wind
     if wind is None:
         centers = [round((each.low + each.high) / 2, 6) for each in supervisor.regions]

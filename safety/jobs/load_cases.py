@@ -20,7 +20,7 @@ from safety.supervisor.timing import Timing
 if TYPE_CHECKING:
     from polymodels.turbine.model import TableModel
     from safety.cases.table import LoadCases, Row
-    from safety.supervisor import Supervisor
+    from safety.supervisor.load import AnySupervisor
 
 LOAD_CASE_FILES = {
     "json": "load-cases.json",
@@ -36,6 +36,7 @@ class LoadCasesRequest:
     plan: Plan
     prove: bool
     timing: Timing
+    sensors: str
     jobs: int | None
     output: str | Path | None
     progress: Progress
@@ -45,7 +46,7 @@ def run_load_cases(request: LoadCasesRequest) -> LoadCases:
     from safety.cases.table import LoadCases
 
     job_count(request.jobs)
-    model, supervisor = supervised_turbine(request.certificate, request.timing, "load-cases")
+    model, supervisor = supervised_turbine(request.certificate, request.timing, request.sensors, "load-cases")
     request.progress("the certificate is valid, and its supervisor is built")
     events, notes = events_of(request.plan, model, supervisor.regions)
     rows, certificate = _rows(model, supervisor, events, request)
@@ -56,6 +57,7 @@ def run_load_cases(request: LoadCasesRequest) -> LoadCases:
         shutdown=turbine.pitch.description,
         limits=turbine.limits.model_dump(),
         timing=supervisor.timing.to_json(),
+        sensors=supervisor.sensors,
         seeds=request.plan.seeds,
         cases=rows,
         notes=notes,
@@ -65,7 +67,7 @@ def run_load_cases(request: LoadCasesRequest) -> LoadCases:
 
 
 def _rows(
-    model: TableModel, supervisor: Supervisor, events: list[Event], request: LoadCasesRequest
+    model: TableModel, supervisor: AnySupervisor, events: list[Event], request: LoadCasesRequest
 ) -> tuple[list[Row], Certificate | None]:
     """The gusts are simulated first, so that workers can prove them while the other rows are simulated here."""
     from safety.cases.proofs import GustProofs

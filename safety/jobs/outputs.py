@@ -14,7 +14,7 @@ from safety.checking.source import certificate_digest
 from safety.execution.cache import Cache
 from safety.proofs.certificate import write_certificate
 from safety.results import Result
-from safety.supervisor.timing import DEFAULT_TIMING, Timing
+from safety.supervisor.timing import DEFAULT_TIMING, IDEAL, Timing
 
 if TYPE_CHECKING:
     from polymodels.system import System
@@ -27,6 +27,7 @@ RESULT_FILE = "result.json"
 class SupervisorOptions:
     timing: Timing = DEFAULT_TIMING
     cache: Cache = field(default_factory=Cache)
+    sensors: str = IDEAL
 
 
 def prepare_directory(directory: str | Path | None) -> None:
@@ -56,8 +57,9 @@ def write_outputs(
         from safety.supervisor.export.formats import SUFFIXES, export_texts
         from safety.supervisor.load import supervisor_of_checked
 
+        digest = certificate_digest(files["certificate"])
         built = supervisor_of_checked(
-            result.certificate, certificate_digest(files["certificate"]), supervisor.timing, supervisor.cache
+            result.certificate, digest, supervisor.timing, supervisor.cache, supervisor.sensors
         )
         for kind, text in export_texts(built):
             files[f"supervisor_{kind}"] = write_atomically(folder / f"supervisor{SUFFIXES[kind]}", text)

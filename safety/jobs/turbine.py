@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from polymodels.turbine.parameters import Turbine, load_turbine
@@ -14,7 +14,7 @@ from safety.jobs import from_logs
 from safety.jobs.methods import JOINT, choose_for_turbine
 from safety.jobs.outputs import SupervisorOptions, write_outputs
 from safety.results import Result
-from safety.supervisor.timing import Timing
+from safety.supervisor.timing import STANDARD, Timing
 from safety.turbine.barrier import Search
 from safety.turbine.job import band_centers, turbine_envelope
 from solvers.cone import Settings
@@ -29,6 +29,7 @@ class TurbineRequest:
     fit_wind: bool
     cache: bool
     timing: Timing
+    sensors: str
     output: str | Path | None
     run: Request
 
@@ -48,7 +49,14 @@ def envelope(request: TurbineRequest) -> Result:
             request.run.progress(f"warning: {warning}")
         result = _prove(turbine, centers, cache, request.run)
         result = from_logs.with_turbine_file(result, turbine, warnings, request.output)
-    return write_outputs(result, request.output, SupervisorOptions(request.timing, cache), report_on=turbine)
+    if request.sensors == STANDARD and result.certificate is not None:
+        from safety.supervisor.standard.build import permitted
+
+        run = request.run
+        result = replace(result, certificate=permitted(result.certificate, request.timing, run.jobs, run.progress))
+    return write_outputs(
+        result, request.output, SupervisorOptions(request.timing, cache, request.sensors), report_on=turbine
+    )
 
 
 def _prove(turbine: Turbine, centers: Sequence[float], cache: Cache, run: Request) -> Result:

@@ -10,9 +10,16 @@ if TYPE_CHECKING:
     from safety.supervisor.load import load_supervisor
     from safety.supervisor.monitor import Monitor
     from safety.supervisor.runtime import Supervisor
+    from safety.supervisor.standard.runtime import StandardSupervisor
 
-__all__ = ["Monitor", "Supervisor", "Timing", "build_supervisor", "load_supervisor"]
-_HOMES = {"Monitor": "monitor", "Supervisor": "runtime", "build_supervisor": "build", "load_supervisor": "load"}
+__all__ = ["Monitor", "StandardSupervisor", "Supervisor", "Timing", "build_supervisor", "load_supervisor"]
+_HOMES = {
+    "StandardSupervisor": "standard.runtime",
+    "Monitor": "monitor",
+    "Supervisor": "runtime",
+    "build_supervisor": "build",
+    "load_supervisor": "load",
+}
 
 
 def __getattr__(name: str) -> Any:

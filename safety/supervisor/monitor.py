@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from polymodels.errors import InputError
 from safety.supervisor.runtime import RUN, Supervisor
+
+if TYPE_CHECKING:
+    from safety.supervisor.load import AnySupervisor
 
 
 def filter_gains(elapsed: float, time_constant: float) -> tuple[float, float]:
@@ -18,6 +22,13 @@ def filter_gains(elapsed: float, time_constant: float) -> tuple[float, float]:
 
 class Monitor:
     """Takes one sample at a time, and keeps the first cause of a trip until `reset`."""
+
+    def __new__(cls, supervisor: AnySupervisor | None = None) -> Any:
+        if supervisor is None or isinstance(supervisor, Supervisor):  # copy and pickle give none
+            return super().__new__(cls)
+        from safety.supervisor.standard.monitor import StandardMonitor
+
+        return StandardMonitor(supervisor)
 
     def __init__(self, supervisor: Supervisor) -> None:
         self.supervisor = supervisor

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,7 +27,7 @@ from safety.supervisor.tables import (
     as_arrays,
     work_sizes,
 )
-from safety.supervisor.timing import Timing
+from safety.supervisor.timing import IDEAL, Timing
 
 __all__ = ["ASSUMPTION_BROKEN", "FIXED_CAUSES", "INVALID_INPUT", "NO_BAND", "OUTSIDE_DOMAIN", "RUN", "Supervisor"]
 Inputs = Mapping[str, ArrayLike] | ArrayLike
@@ -55,6 +55,7 @@ def _compiled() -> Callable[..., None]:
 class Supervisor:
     """Answers 0 where some claim covers the state, and otherwise an index into `causes`."""
 
+    sensors: ClassVar[str] = IDEAL
     name: str
     scope: str
     certificate_sha256: str
@@ -93,6 +94,8 @@ class Supervisor:
     @staticmethod
     def from_json(data: Mapping[str, Any]) -> Supervisor:
         """Of what `to_json` gave. The tables are taken on trust."""
+        if data.get("sensors", IDEAL) != IDEAL:
+            raise InputError("this supervisor is for standard sensors: read it with StandardSupervisor.from_json")
         parts = {each.name: data[each.name] for each in fields(Supervisor)}
         parts |= {key: tuple(data[key]) for key in ("inputs", "units", "locations", "causes")}
         parts["timing"] = Timing(**data["timing"])
@@ -103,24 +106,26 @@ class Supervisor:
         return as_arrays(self.tables)
 
     def _run(self, inputs: Inputs, tables: Tables) -> tuple[Integers, Reals]:
-        samples = self._samples(inputs)
+        samples = samples_of(inputs, self.inputs)
         rows = np.require(samples.reshape(-1, len(self.inputs)), requirements=["C", "W"])
         codes, bounds = np.empty(len(rows), np.int32), np.empty((len(rows), len(self.causes) * tables.traced))
         work = Work(*map(np.zeros, work_sizes(self.tables, len(self.causes)).values()))
         _compiled()(tables, work, rows, codes, bounds)
         return codes.reshape(samples.shape[:-1]), bounds.reshape(*samples.shape[:-1], bounds.shape[1])
 
-    def _samples(self, inputs: Inputs) -> Reals:
-        if isinstance(inputs, Mapping) and (missing := [name for name in self.inputs if name not in inputs]):
-            raise InputError(f"the supervisor's inputs lack {', '.join(missing)}")
-        try:
-            if isinstance(inputs, Mapping):
-                columns = [inputs[name] for name in self.inputs]
-                single = all(isinstance(each, float) for each in columns)
-                inputs = np.array(columns) if single else np.stack(np.broadcast_arrays(*columns), axis=-1)
-            samples = np.asarray(inputs, float)
-        except (TypeError, ValueError):
-            raise InputError("the supervisor's inputs must be numbers, in arrays of one shape") from None
-        if samples.shape[-1:] != (len(self.inputs),):
-            raise InputError(f"the supervisor takes {len(self.inputs)} inputs: {', '.join(self.inputs)}")
-        return samples
+
+def samples_of(inputs: Inputs, names: Sequence[str]) -> Reals:
+    """One array, with the named inputs on its last axis."""
+    if isinstance(inputs, Mapping) and (missing := [name for name in names if name not in inputs]):
+        raise InputError(f"the supervisor's inputs lack {', '.join(missing)}")
+    try:
+        if isinstance(inputs, Mapping):
+            columns = [inputs[name] for name in names]
+            single = all(isinstance(each, float) for each in columns)
+            inputs = np.array(columns) if single else np.stack(np.broadcast_arrays(*columns), axis=-1)
+        samples = np.asarray(inputs, float)
+    except (TypeError, ValueError):
+        raise InputError("the supervisor's inputs must be numbers, in arrays of one shape") from None
+    if samples.shape[-1:] != (len(names),):
+        raise InputError(f"the supervisor takes {len(names)} inputs: {', '.join(names)}")
+    return samples

@@ -39,7 +39,8 @@ AHEAD_MEANING = (
 )
 
 
-def statement(certificate: Certificate, scope: str, timing: Timing) -> dict[str, Any]:
+def statement(certificate: Certificate, scope: str, timing: Timing, estimated: bool = False) -> dict[str, Any]:
+    """`estimated` is for standard sensors, where the estimator's error bound replaces the bands' `estimate_error`."""
     turbine = turbine_of(certificate) if "turbine" in certificate else None
     summary: dict[str, Any] = {"meaning": MEANINGS[scope]}
     if turbine:
@@ -47,7 +48,9 @@ def statement(certificate: Certificate, scope: str, timing: Timing) -> dict[str,
         summary["limits"] = [f"{name} {limit} {UNITS[name]}" for name, limit in turbine.limits.model_dump().items()]
     summary["claims"] = [
         {
-            "assumptions": _shutdown_assumptions(claim, turbine) if turbine else _assumptions(claim["problem"]),
+            "assumptions": _shutdown_assumptions(claim, turbine, estimated)
+            if turbine
+            else _assumptions(claim["problem"]),
             "ellipsoid": _ellipsoid(claim, bool(turbine)),
         }
         for claim in certificate["claims"]
@@ -62,12 +65,13 @@ def _ellipsoid(claim: Claim, has_units: bool) -> dict[str, Any] | None:
     return envelope | {"units": [UNITS[name] for name in envelope["states"]]} if has_units else envelope
 
 
-def _shutdown_assumptions(claim: Claim, turbine: Turbine) -> list[str]:
+def _shutdown_assumptions(claim: Claim, turbine: Turbine, estimated: bool) -> list[str]:
     wind = claim["wind"]
+    error = "the error bound" if estimated else f"{wind['estimate_error']} m/s"
     lines = [
         f"At the sample the wind estimate is within {wind['half_width']} m/s of {wind['center']} m/s.",
         f"The filtered wind v obeys v' = (U - v) / {wind['time_constant']} s, where U is the rotor wind; "
-        f"at the sample it is within {wind['estimate_error']} m/s of the estimate.",
+        f"at the sample it is within {error} of the estimate.",
         f"U stays within {wind['excursion']} m/s of {wind['center']} m/s.",
         f"Over the first t seconds the integral of (U - v)^2 is at most {wind['energy']} + {wind['power']} t (m^2/s).",
         f"From the trigger the generator gives no torque, and the blades pitch at {turbine.pitch.description}.",

@@ -13,6 +13,8 @@ from polymodels.errors import InputError
 
 MAX_HORIZON = 0.5  # s; a tower period is about 3 s, and a longer look-ahead accepts nothing
 TORQUE_OVER_RATED = 1.15  # an assumption that users may replace; the built-in controller stays within 1.1
+SENSOR_SETS = IDEAL, STANDARD = ("ideal", "standard")
+STANDARD_STEPS = (0.001, 0.1)  # s; the sample times at which the estimator runs
 _LARGEST = 1e12
 
 
@@ -60,6 +62,20 @@ class Timing:
             raise InputError(
                 "sample time, trigger delay and sensor error are for turbines; a problem file's supervisor has no "
                 "look-ahead, and answers for the sampled state alone"
+            )
+
+    def require_suits(self, sensors: str) -> None:
+        if sensors not in SENSOR_SETS:
+            raise InputError(f"--sensors cannot be {sensors!r}; choose from {', '.join(SENSOR_SETS)}")
+        if sensors == STANDARD and self.sensor_error:
+            raise InputError(
+                "--sensor-error is for ideal sensors; with --sensors standard, the estimator's error bound in the "
+                "turbine file takes its place"
+            )
+        least, most = STANDARD_STEPS
+        if sensors == STANDARD and not least <= self.sample_time <= most:
+            raise InputError(
+                f"--sample-time must be from {least:g} to {most:g} s with --sensors standard, not {self.sample_time:g}"
             )
 
     def require_inputs(self, inputs: Sequence[str]) -> None:

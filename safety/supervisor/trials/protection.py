@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from polymodels.turbine.estimator.sensors import sensor_readings, with_noise
 
 from polymodels.turbine.closed_loop import TIME_STEP, Run, measured_signals
 from polymodels.turbine.model import OUTPUTS, Array, TableModel
 from polymodels.turbine.simulate import shutdown, steps_to_feather
 from polymodels.turbine.wind import estimate_wind, spent_energy
 from safety.supervisor import Supervisor
+from safety.supervisor.load import AnySupervisor
+
+if TYPE_CHECKING:
+    from safety.supervisor.standard.runtime import History, StandardSupervisor
 
 
 class Trip(NamedTuple):
@@ -35,14 +40,14 @@ class Trace:
         return dict(zip(OUTPUTS, np.abs(self.shares).max(axis=0).tolist(), strict=True))
 
 
-def spare_steps(model: TableModel, supervisor: Supervisor) -> int:
+def spare_steps(model: TableModel, supervisor: AnySupervisor) -> int:
     """How much longer a run's wind must last, for the slowest shutdown that is triggered at its very end."""
     slowest = 1 - model.turbine.pitch.rate_tolerance
     longest = steps_to_feather(model, model.pitch_grid[0], TIME_STEP, slowest) + 2
     return longest + math.ceil(supervisor.timing.trigger_delay / TIME_STEP)
 
 
-def sample_times(supervisor: Supervisor, since: float, until: float) -> Array:
+def sample_times(supervisor: AnySupervisor, since: float, until: float) -> Array:
     step = supervisor.timing.sample_time or TIME_STEP
     return (step * np.arange(math.ceil(since / step), math.ceil(until / step), dtype=float)).round(9)
 
@@ -51,17 +56,33 @@ def states_at(run: Run, times: Array) -> Array:
     return np.column_stack([np.interp(times, run.time, column) for column in run.states.T])
 
 
-def sensor_readings(model: TableModel, run: Run, times: Array) -> dict[str, Array]:
+def ideal_readings(model: TableModel, run: Run, times: Array) -> dict[str, Array]:
     """The supervisor's inputs, from perfect sensors."""
     signals = measured_signals(model, states_at(run, times), np.interp(times, run.time, run.pitch))
     estimate = estimate_wind(run.time, run.wind, model.turbine.wind)
     return signals | {"wind_estimate": np.interp(times, run.time, estimate)}
 
 
-def first_trip(model: TableModel, supervisor: Supervisor, run: Run, until: float, since: float = 0.0) -> Trip | None:
-    """The first sample between these times that the supervisor refuses."""
-    samples = sample_times(supervisor, since, until)
-    codes = supervisor.evaluate(sensor_readings(model, run, samples))
+def watch(
+    model: TableModel, supervisor: StandardSupervisor, run: Run, until: float, seed: int
+) -> tuple[Array, History]:
+    """The times of the samples from the run's start, and what the supervisor makes of their noisy readings."""
+    times = sample_times(supervisor, 0, until)
+    pitch, torque, wind = (np.interp(times, run.time, each) for each in (run.pitch, run.torque, run.wind))
+    readings = sensor_readings(model, times, states_at(run, times), pitch, torque, wind)
+    return times, supervisor.run(with_noise(readings, supervisor.timing.sample_time, np.random.default_rng(seed)))
+
+
+def first_trip(
+    model: TableModel, supervisor: AnySupervisor, run: Run, until: float, since: float = 0.0, seed: int = 0
+) -> Trip | None:
+    """The first sample between these times that the supervisor refuses. `seed` chooses standard sensors' noise."""
+    if isinstance(supervisor, Supervisor):
+        samples = sample_times(supervisor, since, until)
+        codes = supervisor.evaluate(ideal_readings(model, run, samples))
+    else:
+        samples, history = watch(model, supervisor, run, until, seed)
+        codes = np.where(samples >= since, history.codes, 0)
     refused = np.flatnonzero(codes)
     return Trip(float(samples[refused[0]]), supervisor.causes[codes[refused[0]]]) if len(refused) else None
 
@@ -89,7 +110,7 @@ def follow(
     return Trace(time, np.interp(time, run.time, run.wind), pitch, model.output(states, pitch) / limits), left_tables
 
 
-def assumptions_held(model: TableModel, supervisor: Supervisor, run: Run, start: float, end: float) -> bool:
+def assumptions_held(model: TableModel, supervisor: AnySupervisor, run: Run, start: float, end: float) -> bool:
     """Whether the wind of this shutdown meets the assumptions of a band that its start is in."""
     settings = model.turbine.wind
     during = (run.time >= start - TIME_STEP / 2) & (run.time <= end + TIME_STEP)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field, replace
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,48 +13,17 @@ import numpy as np
 from polymodels.errors import InputError
 from polymodels.logs import Log
 from polymodels.logs.channels import ChannelMap, checked_map
-from polymodels.logs.stream import Fault, Piece
 from polymodels.system import System
 from polymodels.turbine.parameters import parse_turbine
 from safety.checking.validation import CertificateSource, load_certificate
 from safety.results import Progress, silent
 from safety.supervisor.load import load_supervisor
 from safety.supervisor.runtime import INVALID_INPUT, RUN, Supervisor
-from safety.supervisor.timing import Timing
-from safety.supervisor.trials.subjects import Breaches, ProblemSubject, TurbineSubject
+from safety.supervisor.timing import IDEAL, Timing
+from safety.supervisor.trials.replay_result import LogReplay, Replay
+from safety.supervisor.trials.subjects import ProblemSubject, Subject, TurbineSubject, first_breach
 
-Subject = TurbineSubject | ProblemSubject
-
-
-@dataclass
-class LogReplay:
-    """Times are the log's own. With an `error` the log was not replayed, and `trips` is None."""
-
-    log: str
-    trip_time: float | None = None
-    cause: str | None = None
-    trips: int | None = None
-    samples: int = 0
-    checked: int = 0  # the samples that the supervisor judged
-    limit_time: float | None = None
-    limit: str | None = None
-    sample_time: float | None = None
-    faults: list[Fault] = field(default_factory=list)  # the first few
-    fault_count: int = 0
-    notes: list[str] = field(default_factory=list)
-    error: str | None = None
-
-
-@dataclass(frozen=True)
-class Replay:
-    logs: list[LogReplay]
-
-    @property
-    def errors(self) -> list[str]:
-        return [each.error for each in self.logs if each.error]
-
-    def to_json(self) -> dict[str, Any]:
-        return asdict(self) | ({"error": "\n".join(self.errors)} if self.errors else {})
+__all__ = ["LogReplay", "Replay", "replay_logs"]
 
 
 def replay_logs(
@@ -63,23 +32,31 @@ def replay_logs(
     mapping: ChannelMap | None,
     timing: Timing,
     progress: Progress = silent,
+    sensors: str = IDEAL,
 ) -> Replay:
     if not logs:
         raise InputError("give at least one log to replay")
     subject = _subject(certificate)
+    if sensors != IDEAL and not isinstance(subject, TurbineSubject):
+        raise InputError("--sensors standard needs a turbine's certificate, and this one is about a problem file")
     checked = checked_map(mapping, subject.states)
 
     @cache  # only once a log has proved readable
-    def supervisor() -> Supervisor:
+    def supervisor() -> Any:
         progress("checking the certificate and building its supervisor, unless they are cached")
-        return load_supervisor(certificate, timing)
+        return load_supervisor(certificate, timing, sensors=sensors)
 
     results = []
     for path in logs:
         try:
             with np.errstate(all="ignore"):  # what overflows is not finite, and trips
-                log = Log(Path(path), checked, subject.states, shaft_stiffness=subject.shaft_stiffness)
-                results.append(_replay(log, subject, supervisor))
+                opened = partial(Log, Path(path), checked, subject.states, shaft_stiffness=subject.shaft_stiffness)
+                if sensors != IDEAL and isinstance(subject, TurbineSubject):
+                    from safety.supervisor.trials.standard_replay import replay_standard
+
+                    results.append(replay_standard(opened, subject, supervisor))
+                else:
+                    results.append(_replay(opened(), subject, supervisor))
         except InputError as error:
             results.append(LogReplay(str(path), error=str(error)))
     return Replay(results)
@@ -117,14 +94,9 @@ def _replay(log: Log, subject: Subject, load: Callable[[], Supervisor]) -> LogRe
         result.samples += len(piece.time)
         result.checked += int(piece.known.sum())
         if result.limit is None:
-            result.limit_time, result.limit = _first_breach(piece, subject.breaches(piece.values))
+            result.limit_time, result.limit = first_breach(piece, subject)
     if not result.checked and not trips:
         raise InputError(f"{log.path}: too short to check: derived rates are known from the third sample on")
     if result.sample_time is not None and result.sample_time < log.scan.spacing:
         result.notes.append(f"samples are {log.scan.spacing:g} s apart, so a trip between two of them is not seen")
     return replace(result, trips=trips, fault_count=log.scan.fault_count)
-
-
-def _first_breach(piece: Piece, breaches: Breaches) -> tuple[float | None, str | None]:
-    found = [(float(piece.time[broken.argmax()]), name) for name, broken in breaches if broken.any()]
-    return min(found) if found else (None, None)

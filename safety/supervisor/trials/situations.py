@@ -15,20 +15,24 @@ from polymodels.turbine.model import Array, TableModel
 from polymodels.turbine.turbulence import turbulent_wind
 from polymodels.turbine.wind import estimate_wind
 from safety.supervisor import Supervisor
+from safety.supervisor.load import AnySupervisor
+from safety.supervisor.timing import IDEAL, STANDARD
 from safety.supervisor.trials.protection import (
     Trace,
     Trip,
     assumptions_held,
     first_trip,
     follow,
+    ideal_readings,
     sample_times,
-    sensor_readings,
     spare_steps,
+    watch,
 )
 
 EVENT_TIME, FAULT_SECONDS = 30.0, 90.0
 GUST_AMPLITUDE = 3.0  # m/s
-_BAND_FILL = 0.98  # the estimate stays just short of the bands' ends, where the supervisor trips
+# The filtered wind stays short of the bands' ends, where the supervisor trips; an estimate of it needs more room.
+_BAND_FILL = {IDEAL: 0.98, STANDARD: 0.85}
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,8 @@ class Comparison:
     timing: dict[str, Any]
     event_time: float
     outcomes: list[Outcome]
+    sensors: str = IDEAL
+    armed_time: float | None = None  # with standard sensors; None if it was not armed when the faults began
 
     @property
     def protected(self) -> bool:
@@ -91,7 +97,7 @@ class Comparison:
 
 
 def compare(
-    model: TableModel, supervisor: Supervisor, mean: float, seed: int, overspeed: float
+    model: TableModel, supervisor: AnySupervisor, mean: float, seed: int, overspeed: float
 ) -> tuple[Comparison, list[Trace]]:
     """Every situation in the same turbulence. `overspeed` is the plain trip's level, in rated speeds."""
     turbine = model.turbine
@@ -105,7 +111,7 @@ def compare(
     for situation in SITUATIONS:
         felt = (wind + situation.gusts * gusts)[: round(situation.seconds / TIME_STEP) + spare]
         run = run_closed_loop(model, felt, situation.fault)
-        for protection, trip in _trips(model, supervisor, run, situation.seconds, overspeed).items():
+        for protection, trip in _trips(model, supervisor, run, situation.seconds, overspeed, seed).items():
             start = None if trip is None else trip.time + supervisor.timing.trigger_delay
             trace, left_tables = follow(model, run, situation.seconds, start)
             peaks = trace.peaks
@@ -117,10 +123,19 @@ def compare(
             outcomes.append(Outcome(situation.name, protection, at, cause, peaks, broken, held, left_tables))
             traces.append(trace)
     timing = supervisor.timing.to_json()
-    return Comparison(turbine.name, mean, seed, scale, overspeed, timing, EVENT_TIME, outcomes), traces
+    armed = _armed_time(model, supervisor, run, seed)  # the runs are alike up to the faults
+    settings = turbine.name, mean, seed, scale, overspeed, timing, EVENT_TIME
+    return Comparison(*settings, outcomes, supervisor.sensors, armed), traces
 
 
-def _turbulence_scale(supervisor: Supervisor, estimate: Array, mean: float) -> float:
+def _armed_time(model: TableModel, supervisor: AnySupervisor, run: Run, seed: int) -> float | None:
+    if isinstance(supervisor, Supervisor):
+        return None
+    times, history = watch(model, supervisor, run, EVENT_TIME, seed)
+    return float(times[np.flatnonzero(~history.armed)[-1] + 1]) if history.armed[-1] else None
+
+
+def _turbulence_scale(supervisor: AnySupervisor, estimate: Array, mean: float) -> float:
     """At most 1, and small enough that the estimate stays in the certified bands: leaving them is a trip."""
     low = high = mean
     for _ in supervisor.regions:
@@ -130,18 +145,18 @@ def _turbulence_scale(supervisor: Supervisor, estimate: Array, mean: float) -> f
         bands = ", ".join(f"{each.low:g} to {each.high:g}" for each in supervisor.regions)
         raise InputError(f"--wind {mean:g} is not inside the certificate's bands: {bands} m/s")
     needed = max((estimate.max() - mean) / (high - mean), (mean - estimate.min()) / (mean - low))
-    return min(1.0, float(_BAND_FILL / needed))
+    return min(1.0, float(_BAND_FILL[supervisor.sensors] / needed))
 
 
 def _trips(
-    model: TableModel, supervisor: Supervisor, run: Run, seconds: float, overspeed: float
+    model: TableModel, supervisor: AnySupervisor, run: Run, seconds: float, overspeed: float, seed: int
 ) -> dict[str, Trip | None]:
     """Each protection's first trip. Nothing acts before it, so one unprotected run serves them all."""
     samples = sample_times(supervisor, 0, seconds)
-    speed = sensor_readings(model, run, samples)["rotor_speed"]
+    speed = ideal_readings(model, run, samples)["rotor_speed"]
     fast = np.flatnonzero(speed > overspeed * model.turbine.control.rated_speed)
     return {
         "none": None,
         "overspeed": Trip(float(samples[fast[0]]), "overspeed") if len(fast) else None,
-        "supervisor": first_trip(model, supervisor, run, seconds),
+        "supervisor": first_trip(model, supervisor, run, seconds, seed=seed),
     }

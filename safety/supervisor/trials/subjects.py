@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 
+from polymodels.errors import InputError
 from polymodels.logs import Log
 from polymodels.logs.stream import Piece
 from polymodels.system import System
@@ -27,20 +29,33 @@ class TurbineSubject:
     def pieces(self, log: Log) -> Iterator[Piece]:
         from polymodels.turbine.model import MEASURED
 
-        # On a rigid shaft torsion stands for the torque, and a log's own torsion is all zeros.
-        rigid, estimated = self._turbine.drivetrain.rigid, log.channels.offers("wind_estimate")
-        names = ["shaft_torque" if rigid and name == "torsion" else name for name in MEASURED]
-        pieces = log.pieces([*names, "pitch", "wind_estimate" if estimated else "wind"])
-        if rigid:
-            pieces = map(self._with_torsion, pieces)
+        estimated = log.channels.offers("wind_estimate")
+        pieces = self.pieces_of(log, [*MEASURED, "pitch", "wind_estimate" if estimated else "wind"])
         return pieces if estimated else _with_estimate(pieces, self._turbine.wind)
+
+    def outputs_in(self, log: Log) -> list[str]:
+        """The limited outputs that the log has channels for."""
+        found = []
+        for name in OUTPUTS:
+            with suppress(InputError):
+                log.channels.signals([self._logged_as(name)])
+                found.append(name)
+        return found
+
+    def pieces_of(self, log: Log, names: Sequence[str]) -> Iterator[Piece]:
+        logged = list(map(self._logged_as, names))
+        return map(self._with_torsion, log.pieces(logged)) if "shaft_torque" in logged else log.pieces(logged)
+
+    def _logged_as(self, name: str) -> str:
+        """On a rigid shaft torsion stands for the torque, and a log's own torsion is all zeros."""
+        return "shaft_torque" if self._turbine.drivetrain.rigid and name == "torsion" else name
 
     def _with_torsion(self, piece: Piece) -> Piece:
         piece.values["torsion"] = piece.values["shaft_torque"] / self.shaft_stiffness
         return piece
 
     def breaches(self, values: Mapping[str, np.ndarray]) -> Breaches:
-        for name in OUTPUTS:
+        for name in (name for name in OUTPUTS if name in values):
             size = values[name] if name == "rotor_speed" else np.abs(values[name])
             yield name, np.isfinite(size) & (size >= getattr(self._turbine.limits, name))
 
@@ -78,3 +93,13 @@ class ProblemSubject:
                 for face in region:
                     inside = inside & (face(values) >= 0)
                 yield name, np.asarray(inside)
+
+
+Subject = TurbineSubject | ProblemSubject
+
+
+def first_breach(piece: Piece, subject: Subject) -> tuple[float | None, str | None]:
+    """When the piece first breaks a limit, and which."""
+    breaches = subject.breaches(piece.values)
+    found = [(float(piece.time[broken.argmax()]), name) for name, broken in breaches if broken.any()]
+    return min(found) if found else (None, None)

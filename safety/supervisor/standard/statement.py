@@ -1,0 +1,41 @@
+"""What the answer of a supervisor on standard sensors means, and what it assumes, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from safety.proofs.certificate import Certificate
+from safety.supervisor.permit import Permit
+from safety.supervisor.standard.arming import ACCEPTED_SECONDS, START_UP_SECONDS
+from safety.supervisor.standard.kernel import LONGEST_STEP
+from safety.supervisor.statement import statement
+
+MEANING = (
+    "A shutdown that starts within {horizon:g} s of a sample with answer 0 and status armed keeps the model within "
+    "the limits until feather, if the estimator's error is within its bound at that sample, the wind keeps to the "
+    "assumptions of a band that accepts it, and pitch rate and generator torque keep to the settings. While the "
+    "status is not armed, answer 0 promises nothing."
+)
+ARMING = (
+    "It is not armed for {settling_time:g} s after it is switched on, while the estimator settles. A turbine idles "
+    "while its rotor is under {idle_speed:.3g} rad/s and its generator under {idle_torque:.4g} N m. If it has not "
+    "idled, the supervisor then arms or trips at once.",
+    "After idling it arms once the state has been accepted for {accepted:g} s on end, and it arms or trips "
+    "{start_up:g} s after the turbine last idled.",
+    "It disarms only while the turbine idles: in a wind under {lull_wind:g} m/s, or when a trip is released. So a "
+    "normal stop ends in a trip.",
+    "While it is not armed, it trips on a rotor speed above {overspeed:.3g} rad/s, a tower-top acceleration above "
+    "{vibration:.3g} m/s^2, and a faulty sensor. Nothing is proved of these trips, and the turbine's own safety "
+    "system must stay in place.",
+    "A sensor that is missing, frozen or implausible trips, as does a time step above {longest:.1g} s. A sensor that "
+    "is wrong by less than these checks can see is believed, and may put the error beyond its bound.",
+)
+
+
+def standard_statement(certificate: Certificate, permit: Permit, tables: Mapping[str, Any]) -> dict[str, Any]:
+    clocks = {"accepted": ACCEPTED_SECONDS, "start_up": START_UP_SECONDS, "longest": LONGEST_STEP}
+    return statement(certificate, "all-time", permit.timing, estimated=True) | {
+        "meaning": MEANING.format(horizon=permit.timing.horizon),
+        "sensors": [*permit.statement, *(line.format(**tables, **clocks) for line in ARMING)],
+    }
