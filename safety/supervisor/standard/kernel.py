@@ -33,7 +33,7 @@ def judge(t: Tables, w: Work, signals: Reals, elapsed: float) -> int:
         start_arming(t, w)
         run_clocks(t, w, signals, 0.0)
     else:
-        fault = faulty_sensor(t, w, signals, elapsed, w.armed[0])
+        fault = faulty_sensor(t, w, signals, elapsed, w.armed[0], w.settling_left[0])
         advance_estimate(t, w, signals, elapsed)
         run_clocks(t, w, signals, elapsed)
     code = RUN

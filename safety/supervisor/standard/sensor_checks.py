@@ -220,8 +220,11 @@ def frozen_sensor(t: CheckTables, w: CheckWork, signals: Reals, elapsed: float, 
     return code
 
 
-def faulty_sensor(t: CheckTables, w: CheckWork, signals: Reals, elapsed: float, armed: float) -> int:
-    """The code of a frozen sensor, or else of an implausible one. `armed` is 0 or 1."""
+def faulty_sensor(t: CheckTables, w: CheckWork, signals: Reals, elapsed: float, armed: float, settling: float) -> int:
+    """The code of a frozen sensor, or else of an implausible one. `armed` is 0 or 1.
+
+    Sensors may disagree while `settling` time is left, since a simulation starts with a jolt.
+    """
     for i in range(SENSORS):
         w.moved[i] = signals[i] - w.held[i]
         w.held[i] = signals[i]
@@ -231,7 +234,7 @@ def faulty_sensor(t: CheckTables, w: CheckWork, signals: Reals, elapsed: float, 
     code = frozen_sensor(t, w, signals, elapsed, speed)
     if code == RUN:
         for i in range(SENSORS):
-            if abs(w.mismatch[i]) > t.most_mismatch[i]:
+            if abs(w.mismatch[i]) > t.most_mismatch[i] and settling == 0.0:
                 code = SENSOR_IMPLAUSIBLE + i
         if code == SENSOR_IMPLAUSIBLE + TORQUE_SENSOR:
             code = TORQUES_DISAGREE
@@ -250,4 +253,13 @@ def blamed(t: CheckTables, w: CheckWork, cause: int) -> int:
     return code
 
 
-CHECK_FUNCTIONS = (unusable_reading, start_checks, compare_speeds, compare_loads, expect_moves, frozen_sensor, faulty_sensor, blamed)
+CHECK_FUNCTIONS = (
+    unusable_reading,
+    start_checks,
+    compare_speeds,
+    compare_loads,
+    expect_moves,
+    frozen_sensor,
+    faulty_sensor,
+    blamed,
+)

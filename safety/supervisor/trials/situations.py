@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -44,10 +45,11 @@ class Situation:
 
 
 NORMAL = Situation("normal operation", Fault(), seconds=NORMAL_SECONDS)
+GUST_TRAIN = Situation("gust train", Fault(EVENT_TIME), gusts=True)
 SITUATIONS = (
     NORMAL,
     Situation("pitch runaway", Fault(EVENT_TIME, runaway=math.radians(0.5))),
-    Situation("gust train", Fault(EVENT_TIME), gusts=True),
+    GUST_TRAIN,
     Situation("generator loss", Fault(EVENT_TIME, outage=1.5)),
     Situation("runaway and generator loss", Fault(EVENT_TIME, runaway=math.radians(4), outage=math.inf)),
 )
@@ -97,7 +99,12 @@ class Comparison:
 
 
 def compare(
-    model: TableModel, supervisor: AnySupervisor, mean: float, seed: int, overspeed: float
+    model: TableModel,
+    supervisor: AnySupervisor,
+    mean: float,
+    seed: int,
+    overspeed: float,
+    situations: Sequence[Situation] = SITUATIONS,
 ) -> tuple[Comparison, list[Trace]]:
     """Every situation in the same turbulence. `overspeed` is the plain trip's level, in rated speeds."""
     turbine = model.turbine
@@ -108,7 +115,7 @@ def compare(
     wind = mean + scale * (wind - mean)
     gusts = GUST_AMPLITUDE * np.sin(tower_frequency(model) * np.maximum(time - EVENT_TIME, 0))
     outcomes, traces = [], []
-    for situation in SITUATIONS:
+    for situation in situations:
         felt = (wind + situation.gusts * gusts)[: round(situation.seconds / TIME_STEP) + spare]
         run = run_closed_loop(model, felt, situation.fault)
         for protection, trip in _trips(model, supervisor, run, situation.seconds, overspeed, seed).items():
