@@ -67,6 +67,18 @@ def turbine_certificate(request):
     return json.loads(Path(path).read_text())
 
 
+@pytest.fixture(scope="session")
+def standard_supervisor(turbine_certificate):
+    """Its permit is proved once. The cache then has it, for commands that are given the same certificate."""
+    from safety.checking.source import certificate_digest
+    from safety.execution.cache import Cache
+    from safety.supervisor import Timing
+    from safety.supervisor.load import supervisor_of_checked
+
+    digest = certificate_digest(turbine_certificate)
+    return supervisor_of_checked(turbine_certificate, digest, Timing(), Cache.of_user(), "standard")
+
+
 @pytest.fixture
 def featherline(capsys):
     """Runs a command in this process, and gives its exit status, output and messages."""

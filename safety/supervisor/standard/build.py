@@ -5,12 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from polymodels.turbine.estimator.bound import with_error_bound
-from polymodels.turbine.estimator.sensors import sensor_readings
-from polymodels.turbine.estimator.tables import SETTLING_SECONDS, estimator_tables
 
 from polymodels.errors import InputError
 from polymodels.turbine.controller import tower_frequency
+from polymodels.turbine.estimator.bound import settings_of
+from polymodels.turbine.estimator.build import estimator_tables
+from polymodels.turbine.estimator.sensors import sensor_readings
+from polymodels.turbine.estimator.sizing import with_error_bound
+from polymodels.turbine.estimator.tables import SETTLING_SECONDS
 from polymodels.turbine.model import STEADY_WIND_RANGE, TableModel
 from safety.checking.matching import turbine_of
 from safety.proofs.certificate import Certificate
@@ -30,8 +32,8 @@ def permitted(
     """A checked certificate with a permit for this timing, and with an error bound if its turbine had none."""
     if "turbine" not in certificate:
         raise InputError("--sensors standard needs a turbine's certificate, and this one is about a problem file")
-    if (turbine := turbine_of(certificate)).estimator is None:
-        progress("the turbine has no [estimator] table, so the estimator's error is sized by simulation")
+    if not settings_of(turbine := turbine_of(certificate)).errors:
+        progress("the turbine has no bound on the estimator's error for its model, so one is sized by simulation")
         certificate = certificate | {"turbine": with_error_bound(turbine).model_dump(mode="json")}
     return with_permit(certificate, timing, jobs, progress)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from polymodels.turbine.estimator import kernel as estimator
 from polymodels.turbine.estimator.kernel import advance_estimate, start_estimate
-
 from safety.supervisor.permit import kernel as permit
 from safety.supervisor.permit.kernel import permit_answer
 from safety.supervisor.standard.arming import ARMING_FUNCTIONS, heed, plain_trip, run_clocks, start_arming

@@ -108,7 +108,8 @@ class StandardSupervisor:
         if data.get("sensors") != STANDARD:
             raise InputError("this supervisor is for ideal sensors: read it with Supervisor.from_json")
         parts = {each.name: data[each.name] for each in fields(StandardSupervisor)}
-        return StandardSupervisor(**parts | {"causes": tuple(data["causes"]), "timing": Timing(**data["timing"])})
+        parts["causes"], parts["timing"] = tuple(data["causes"]), Timing(**data["timing"])
+        return StandardSupervisor(**parts)
 
     @cached_property
     def _arrays(self) -> Any:

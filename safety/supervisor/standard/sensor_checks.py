@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from safety.supervisor.standard.codes import (
     ACCELEROMETER,
     AZIMUTH_SENSOR,
@@ -25,7 +27,7 @@ from safety.supervisor.standard.codes import (
     TORQUE_SENSOR,
     TORQUES_DISAGREE,
 )
-from safety.supervisor.tables import LARGEST, Reals
+from safety.supervisor.tables import LARGEST, Integers, Reals
 
 if TYPE_CHECKING:
     from polymodels.turbine.parameters import Turbine
@@ -34,7 +36,7 @@ FULL_TURN = math.tau
 # A slow sensor may hold its reading for the first of these times, and a coarse one for the second, as its signal turns.
 SUDDEN_SECONDS, OWING_SECONDS = 0.25, 2.0
 # A lively sensor moves at most samples. Pitch and torque can run into a stop, so of their moves only those count that
-# turn back: two in three for white noise, and few for a signal. A coarse sensor repeats itself now and then, and so does
+# turn back: two in three for white noise, and few for a signal. A coarse sensor repeats itself now and then, as does
 # a smooth signal before it comes to rest; each repeat costs a tenth, which keeps both from counting as lively.
 LIVELY_SHARE, LIVELY_GAIN, COST_OF_A_REPEAT, SUDDEN_REPEATS = 0.4, 1 / 64, 0.1, 16.0
 SUSPECT_REPEATS, SUSPECT_SHARE = 3.0, 0.2  # enough to be named for a trip that is due anyway
@@ -48,6 +50,7 @@ class CheckTables(NamedTuple):
     most_reading: Reals
     most_owed: Reals  # a still sensor is frozen once it owes more movement than this
     most_mismatch: Reals
+    commanded: Integers  # 1 for pitch and torque, which may rest at a stop
     per_gear_ratio: float
     torque_ratio: float  # the gear ratio
     geared_inertia: float  # the generator's, on the low-speed side
@@ -80,7 +83,8 @@ CHECK_SIZES = dict.fromkeys(CheckWork._fields, SENSORS)
 def check_tables(turbine: Turbine, resonant_acceleration: float) -> dict[str, Any]:
     """Levels in proportion to the turbine. `resonant_acceleration` is the tower's, swinging to its limit.
 
-    benchmarks/standard_sensors.py prints how near sound sensors come to each.
+    In OpenFAST's runs of the NREL 5-MW, faults and shutdowns included, sound sensors reach a third of them at most.
+    Only pitch goes further, where it has run away to its stop.
     """
     speed, torque, ratio = turbine.control.rated_speed, turbine.control.rated_torque, turbine.drivetrain.gear_ratio
     levels = [  # least and most reading, most owed, most mismatch
@@ -93,8 +97,13 @@ def check_tables(turbine: Turbine, resonant_acceleration: float) -> dict[str, An
         *[(-15 * torque, 15 * torque, 0.2 * torque, 0.3 * torque)] * 3,
         *[(-15 * torque, 15 * torque, 2.0, 0.3 * torque)] * 3,
     ]
+    least, most, owed, mismatch = np.transpose(levels)
     tables = CheckTables(
-        *map(list, zip(*levels, strict=True)),
+        least_reading=least,
+        most_reading=most,
+        most_owed=owed,
+        most_mismatch=mismatch,
+        commanded=np.isin(range(SENSORS), (PITCH_SENSOR, TORQUE_SENSOR)).astype(np.int32),
         per_gear_ratio=1 / ratio,
         torque_ratio=ratio,
         geared_inertia=turbine.drivetrain.generator_inertia * ratio**2,
@@ -195,13 +204,12 @@ def expect_moves(t: CheckTables, w: CheckWork, signals: Reals, elapsed: float, s
 def frozen_sensor(t: CheckTables, w: CheckWork, signals: Reals, elapsed: float, speed: float) -> int:
     code = RUN
     for i in range(SENSORS):
-        commanded = i == PITCH_SENSOR or i == TORQUE_SENSOR
         if w.moved[i] == 0.0:
             w.repeats[i] += 1.0
             w.still_for[i] += elapsed
             if speed > t.turning_speed:
                 w.owed[i] += w.expected[i]
-            elif not commanded:  # a brake stops the rotor suddenly
+            elif t.commanded[i] == 0:  # a brake stops the rotor suddenly
                 w.liveliness[i] = 0.0
             if i == TORQUE_SENSOR and signals[i] == 0.0:  # and a converter that is off reports exactly this
                 w.liveliness[i] = 0.0
@@ -211,7 +219,7 @@ def frozen_sensor(t: CheckTables, w: CheckWork, signals: Reals, elapsed: float, 
                 code = SENSOR_FROZEN + i
         else:
             w.liveliness[i] *= max(1.0 - LIVELY_GAIN - COST_OF_A_REPEAT * w.repeats[i], 0.0)
-            if w.repeats[i] == 0.0 and (not commanded or w.moved[i] * w.last_move[i] < 0.0):
+            if w.repeats[i] == 0.0 and (t.commanded[i] == 0 or w.moved[i] * w.last_move[i] < 0.0):
                 w.liveliness[i] += LIVELY_GAIN
             w.last_move[i] = w.moved[i]
             w.repeats[i] = 0.0
@@ -247,7 +255,7 @@ def blamed(t: CheckTables, w: CheckWork, cause: int) -> int:
     """A sensor that freezes can spoil the estimate before it is found. If one is on the way there, it is named."""
     code = cause
     for i in range(SENSORS):
-        owing = i != PITCH_SENSOR and abs(w.owed[i]) > SUSPECT_SHARE * t.most_owed[i]  # a runaway ends at a stop
+        owing = t.commanded[i] == 0 and abs(w.owed[i]) > SUSPECT_SHARE * t.most_owed[i]
         if w.repeats[i] >= SUSPECT_REPEATS and (owing or w.liveliness[i] > LIVELY_SHARE):
             code = SENSOR_FROZEN + i
     return code

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections import namedtuple
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+
 from polymodels.turbine.estimator.tables import WORK_SIZES as ESTIMATOR_SIZES
 from polymodels.turbine.estimator.tables import EstimatorTables
-
 from safety.supervisor.permit.tables import WORK_SIZES as PERMIT_SIZES
 from safety.supervisor.permit.tables import PermitTables
 from safety.supervisor.standard.arming import ARMING_SIZES, ArmingTables
@@ -26,8 +26,11 @@ _STEP_SIZES = {"started": 1, "verdict": 1, "latched": 1}
 # All of it lasts from one step to the next, and all zeros is a supervisor that has just been switched on.
 WORK_SIZES = _STEP_SIZES | CHECK_SIZES | ARMING_SIZES | PERMIT_SIZES | ESTIMATOR_SIZES
 
-Tables: Any = namedtuple("Tables", _KINDS)  # type: ignore[misc]
-Work: Any = namedtuple("Work", WORK_SIZES)  # type: ignore[misc]
+if TYPE_CHECKING:
+    Tables: TypeAlias = Any
+    Work: TypeAlias = Any
+else:
+    Tables, Work = namedtuple("Tables", _KINDS), namedtuple("Work", WORK_SIZES)
 
 
 def kind_of(name: str) -> str:
@@ -35,7 +38,7 @@ def kind_of(name: str) -> str:
     return _KINDS[name]
 
 
-def as_arrays(tables: Mapping[str, Any]) -> Any:
+def as_arrays(tables: Mapping[str, Any]) -> Tables:
     convert: dict[str, Any] = {
         "int": int,
         "float": float,
@@ -45,5 +48,5 @@ def as_arrays(tables: Mapping[str, Any]) -> Any:
     return Tables(*(convert[kind](tables[name]) for name, kind in _KINDS.items()))
 
 
-def switched_on() -> Any:
+def switched_on() -> Work:
     return Work(*map(np.zeros, WORK_SIZES.values()))

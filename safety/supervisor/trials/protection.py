@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from polymodels.turbine.estimator.sensors import sensor_readings, with_noise
 
 from polymodels.turbine.closed_loop import TIME_STEP, Run, measured_signals
+from polymodels.turbine.estimator.sensors import sensor_readings, with_noise
 from polymodels.turbine.model import OUTPUTS, Array, TableModel
 from polymodels.turbine.simulate import shutdown, steps_to_feather
 from polymodels.turbine.wind import estimate_wind, spent_energy

@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
-from polymodels.turbine.estimator.sensors import NOISE_SAMPLE_TIME
 
 from polymodels.errors import InputError
 from polymodels.logs import STANDARD_SENSORS, Log
 from polymodels.logs.stream import MAX_NAMED_FAULTS, Piece
 from polymodels.turbine.band_tables import OUTPUTS
+from polymodels.turbine.estimator.sensors import NOISE_SAMPLE_TIME
 from safety.supervisor.standard.codes import ARMED, NOT_ARMED, RUN, SAMPLES_MISSING, STATUSES, TRIPPED
 from safety.supervisor.standard.kernel import LONGEST_STEP
 from safety.supervisor.standard.runtime import History, StandardSupervisor
