@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from polymodels.turbine.estimator.bound import settings_of as estimator_settings
 from polymodels.turbine.parameters import Turbine
 from safety.checking.permit_binding import settings_of
 from safety.checking.permit_problem import Leeway, Setting
@@ -28,7 +29,6 @@ def permit_promise(leeway: Leeway) -> str:
 
 
 def permit_assumptions(leeway: Leeway, turbine: Turbine) -> list[str]:
-    assert turbine.estimator is not None
     return [
         f"Samples are {leeway.sample_time:g} s apart, and a shutdown starts within {leeway.trigger_delay:g} s of a "
         f"trip. Until then pitch moves at up to {math.degrees(leeway.pitch_rate):.6g} deg/s, and the generator's "
@@ -37,7 +37,7 @@ def permit_assumptions(leeway: Leeway, turbine: Turbine) -> list[str]:
         "range and budget from the sample to the trigger, and again from the trigger on.",
         "At the sample, the error in the states, pitch and v is within the ellipsoids of the turbine's [estimator] "
         "table. They replace the wind's estimate_error, and are never proved. The file's own, unchecked, evidence: "
-        f"{shortened(turbine.estimator.evidence, LONGEST_EVIDENCE)!a}",
+        f"{shortened(estimator_settings(turbine).evidence, LONGEST_EVIDENCE)!a}",
     ]
 
 

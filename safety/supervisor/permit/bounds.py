@@ -32,12 +32,14 @@ from safety.supervisor.permit.forms import (
 )
 
 STRICT = 2e-6  # every matrix keeps this far from singular: a hundred times what rounding moves it
+STRICT_SHARE = 0.999  # of a multiplier, is counted on for the same reason
 # The rest were tuned on the built-in turbine, and decide only how much room is lost.
 MOST_DEGREE = 10  # in time
 SETTLING_ROUNDS, OVERSHOOT = 40, 1.1
 CAUTIONS = (1.0, 2.0, 5.0, 20.0)  # factors on the inputs' multipliers, tried in turn; a long horizon needs more than 1
 BROAD_SHARE, BROAD_RADIUS = 0.1, 2.5  # real operation is not normal, so points all around count too
-MOVED_SHARE, ERROR_SHARE, CURVATURE_FACTOR = 1.0, 0.3, 1.5
+CURVATURE_FACTOR = 1.5  # with 1, W can come near to escaping to infinity within the horizon
+BLENDS = (0.0, 0.5, 0.75, 0.9, 0.96)  # tried: the weight of the bounds on fewer variables, which are tighter in those
 _rounded = np.vectorize(significant, [float])
 
 
@@ -53,7 +55,7 @@ class Task:
     barrier: Array  # by Bernstein coefficient across, and sector
     rates: Array  # by end of the sector, and sector
     bounds: Array  # by sector and bounded input
-    error: Array  # >= 0 at the estimator's error
+    errors: Array  # each is >= 0 at the estimator's error; the last bounds every variable
     usual: Array  # by knot: 1 and the variables in normal operation, from 1 and standard normal ones
     horizon: float
     energy: float
@@ -69,7 +71,7 @@ class Bound(NamedTuple):
     ahead: Array  # by Bernstein coefficient in time, end and sector
     gains: Array  # by sector
     input_multipliers: Array  # by sector and bounded input
-    error_multipliers: Array  # by end and sector
+    error_multipliers: Array  # by error's bound, end and sector
     test: Array  # by knot
 
 
@@ -98,8 +100,8 @@ def _tuned(task: Task, guide: Array) -> Bound:
     # W is taken at true states, which the error and the inputs move far where normal operation is narrow.
     middle = (moments[:-1] + moments[1:]) / 2
     sizes = _input_sizes(task, np.linalg.cholesky(middle))
-    moved, error = task.horizon * task.rates[0, :, :, task.size :] * sizes[:, None], _error_axes(task)[2]
-    within = np.linalg.cholesky(middle + MOVED_SHARE * moved @ transposed(moved) + ERROR_SHARE * error @ error.T)
+    moved, error = task.horizon * task.rates[0, :, :, task.size :] * sizes[:, None], _error_axes(task.errors[-1])[2]
+    within = np.linalg.cholesky(middle + moved @ transposed(moved) + error @ error.T)
 
     line = line_above(task.barrier, within) + 2 * unit
     for caution in CAUTIONS:
@@ -138,12 +140,12 @@ def _input_multipliers(task: Task, form: Array, sizes: Array, root: Array, cauti
 
 
 def _supply(task: Task, gains: Array, multipliers: Array) -> Array:
-    """What the multipliers add to dW/dt. An input's own square gets a little less, to keep the matrix strict."""
+    """What the multipliers add to dW/dt."""
     supply, inputs = np.einsum("sj,sjvw->svw", multipliers, task.bounds), range(task.size, task.bounds.shape[-1])
     supply[:, 0, 0] += gains * task.power
     supply[:, task.size, task.size] -= gains
     own = supply[:, inputs, inputs]
-    supply[:, inputs, inputs] = np.where(own == 0, -1, 0.999 * own)  # an input with no multiplier has no effect
+    supply[:, inputs, inputs] = np.where(own == 0, -1, STRICT_SHARE * own)  # an input with no multiplier has no effect
     return np.asarray(supply)
 
 
@@ -178,29 +180,40 @@ def _ahead(task: Task, line: Array, supply: Array, root: Array) -> Array | None:
     return None
 
 
-def _error_axes(task: Task) -> tuple[float, Array, Array]:
-    """The error's bound as level - |u|^2 >= 0, where z + error = shift z + F u. Gives level, shift and F."""
-    size, error = task.size, task.error
+def _error_axes(error: Array) -> tuple[float, Array, Array]:
+    """An error's bound as level - |u|^2 >= 0, where z + error = shift z + F u. Gives level, shift and F."""
     center = -np.linalg.solve(error[1:, 1:], error[1:, 0])
-    shift, factor = np.eye(size), np.zeros((size, len(center)))
+    shift, factor = np.eye(len(error)), np.zeros((len(error), len(center)))
     shift[1:, 0], factor[1:] = center, np.linalg.cholesky(np.linalg.inv(-error[1:, 1:]))
     return float(error[0, 0] + error[0, 1:] @ center), shift, factor
 
 
 def with_error(task: Task, forms: Array, root: Array) -> tuple[Array, Array]:
-    """The multiplier m, and the most of form(z + e) + m error(e) over all e.
+    """A multiplier for each error's bound, and forms that are at least these at every point plus error."""
+    blends = np.zeros((len(BLENDS) if len(task.errors) > 1 else 1, len(task.errors)))
+    blends[:, 0] = BLENDS[: len(blends)]
+    blends[:, -1] += 1 - blends[:, 0]
+    tried = (_with_blend(error, forms, root) for error in np.tensordot(blends, task.errors, 1))
+    multipliers, raised = map(np.array, zip(*tried, strict=True))
+    best = mean_of(raised, root).argmin(axis=0)
+    chosen = (best, *np.indices(best.shape))
+    return (np.moveaxis(blends[best], -1, 0) * multipliers[chosen]).round(12), raised[chosen]
+
+
+def _with_blend(error: Array, forms: Array, root: Array) -> tuple[Array, Array]:
+    """The best multiplier m, and the most of form(z + e) + m error(e) over all e.
 
     With F' form F = V diag(c) V' and g = V' F' form shift z, that is
 
         form(shift z) + m level + the sum of g_i^2 / (m - c_i).
     """
-    level, shift, factor = _error_axes(task)
+    level, shift, factor = _error_axes(error)
     curvatures, vectors = np.linalg.eigh(factor.T @ forms @ factor)
     slopes = transposed(vectors) @ factor.T @ forms @ shift
     squares, least = ((slopes @ root) ** 2).sum(axis=-1), 1.01 * curvatures.max(axis=-1).clip(0) + 1e-4
-    tried = least + np.geomspace(1e-4, 1e3, 200)[:, None, None]
+    tried = least + np.geomspace(1e-4, 1e3, 120)[:, None, None]
     costs = tried * level + (squares / (tried[..., None] - curvatures)).sum(axis=-1)
     chosen = _rounded(np.take_along_axis(tried, costs.argmin(axis=0)[None], 0)[0], 4)
-    added = transposed(slopes) @ (slopes / (0.999 * chosen[..., None] - curvatures)[..., None])
+    added = transposed(slopes) @ (slopes / (STRICT_SHARE * chosen[..., None] - curvatures)[..., None])
     added[..., 0, 0] += chosen * level
     return chosen, shift.T @ forms @ shift + added

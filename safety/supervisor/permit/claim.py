@@ -13,6 +13,7 @@ from polymodels.polynomial import format_number, rational
 from polymodels.turbine.model import Array, TableModel
 from polymodels.turbine.operation import normal_operation
 from polymodels.turbine.sectors.enclosure import bernstein_matrix
+from polymodels.turbine.sectors.exact_enclosure import decimals
 from polymodels.turbine.sectors.running import RunningFit, fit_running
 from polymodels.turbine.sectors.system import sector_name
 from safety.checking.permit_binding import COEFFICIENT_BITS
@@ -96,17 +97,21 @@ class BandPermit:
         usual = np.zeros((len(means), WIDTH, WIDTH))
         usual[:, :, 0] = np.c_[np.ones(len(means)), (means - setting.center) * setting.scale]
         usual[:, 1:, 1:] = factor * np.array(setting.scale)[:, None]
+        barriers = {
+            name: [floats(cell.barriers[name]) for cell in self.cells if name in cell.barriers]
+            for name in self.cells[0].barriers
+        }
+        sizes = {name: needed_size(max(f.shape[-1] for f in forms), rates, bounds) for name, forms in barriers.items()}
+        errors = [floats(setting.error_form(size)) for size in sorted(set(sizes.values()))]
         tasks = {}
-        for name in self.cells[0].barriers:
-            given = [floats(cell.barriers[name]) for cell in self.cells if name in cell.barriers]
-            count, size = len(given), needed_size(max(each.shape[-1] for each in given), rates, bounds)
-            kept = np.r_[:size, WIDTH : bounds.shape[-1]]
+        for name, size in sizes.items():
+            count, kept = len(barriers[name]), np.r_[:size, WIDTH : bounds.shape[-1]]
             tasks[name] = Task(
                 name,
-                _in_bernstein(given, size),
+                _in_bernstein(barriers[name], size),
                 rates[:, :count, :size][..., kept],
                 bounds[:count, :, kept][..., kept],
-                floats(setting.error_form(size)),
+                np.array([np.pad(each, (0, size - len(each))) for each in errors if len(each) <= size]),
                 usual[: count + 1, :size, :size],
                 float(setting.leeway.horizon),
                 wind.energy,
@@ -162,11 +167,10 @@ class BandPermit:
 
     def _proofs(self, k: int, bases: Bases) -> dict[str, Proof]:
         cell, proofs = self.cells[k], {}
-        sizes = sorted({task.size for task in self.tasks.values()})
-        for place, name in enumerate(cell.barriers, len(sizes)):
-            bound, (first, last) = self.bounds[name], map(rational, self.bounds[name].error_multipliers[:, k])
-            error = {"1": format_number(first), ACROSS: format_number(last - first)}
-            times = {f"set:{sizes.index(self.tasks[name].size)}": error, f"set:{place}": constant(fmpq(1))}
+        for place, name in enumerate(cell.barriers, max(len(task.errors) for task in self.tasks.values())):
+            bound, times = self.bounds[name], {f"set:{place}": constant(fmpq(1))}
+            for number, (first, last) in enumerate(decimals(bound.error_multipliers[..., k])):
+                times[f"set:{number}"] = {"1": format_number(first), ACROSS: format_number(last - first)}
             proofs[f"start/{name}/{cell.name}/{START}"] = on_box(ACROSS_BOX, AT_START, times=times)
             used = zip(BOUNDED_INPUTS, bound.input_multipliers[k], strict=True)
             times = {f"assume:{each}": constant(rational(multiplier)) for each, multiplier in used if multiplier}

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from polymodels.turbine.estimator_settings import ESTIMATED
 from safety.checking.permit_problem import VARIABLES, Setting, size_of
 from safety.proofs.certificate import Claim
-from safety.supervisor.permit.tables import ESTIMATES
 from safety.supervisor.tables import PITCH, WIND, Reals
 
 
@@ -18,7 +18,7 @@ def subject_of(barrier: str) -> str:
 
 def scaled(setting: Setting, estimates: Reals) -> Reals:
     """1 and the permit's variables."""
-    variables = estimates[:, [ESTIMATES.index(name) for name in VARIABLES]]
+    variables = estimates[:, [ESTIMATED.index(name) for name in VARIABLES]]
     return np.c_[np.ones(len(estimates)), (variables - setting.center) * setting.scale]
 
 

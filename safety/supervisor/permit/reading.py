@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polymodels.errors import InputError
+from polymodels.turbine.estimator_settings import ESTIMATED
 from polymodels.turbine.parameters import Turbine
 from safety.checking.matching import turbine_of
 from safety.checking.permit_binding import settings_of
@@ -20,7 +21,7 @@ from safety.proofs.certificate import Certificate
 from safety.supervisor.permit import kernel
 from safety.supervisor.permit.margins import band_margins, subject_of
 from safety.supervisor.permit.room import refusal_notes
-from safety.supervisor.permit.tables import ESTIMATES, WORK_SIZES, PermitTables, PermitWork, outside, permit_tables
+from safety.supervisor.permit.tables import WORK_SIZES, PermitTables, PermitWork, outside, permit_tables
 from safety.supervisor.runtime import Region
 from safety.supervisor.tables import FIXED_CAUSES, Integers, Reals
 from safety.supervisor.timing import Timing
@@ -116,9 +117,9 @@ class Permit:
 
 def _rows(estimates: ArrayLike) -> Reals:
     rows = np.asarray(estimates, float)
-    if rows.ndim != 2 or rows.shape[1] < len(ESTIMATES):
-        raise InputError(f"estimates are rows that begin with {', '.join(ESTIMATES)}")
-    return np.require(rows[:, : len(ESTIMATES)], requirements=["C", "W"])
+    if rows.ndim != 2 or rows.shape[1] < len(ESTIMATED):
+        raise InputError(f"estimates are rows that begin with {', '.join(ESTIMATED)}")
+    return np.require(rows[:, : len(ESTIMATED)], requirements=["C", "W"])
 
 
 def permit_of(certificate: Certificate) -> Permit:

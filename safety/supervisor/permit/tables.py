@@ -8,13 +8,12 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 from polymodels.polynomial import rational
-from polymodels.turbine.model import STATES
+from polymodels.turbine.estimator_settings import ESTIMATED
 from safety.checking.permit_problem import VARIABLES, WIDTH, Setting
 from safety.proofs.certificate import Claim
 from safety.supervisor.cells import rounded_down, rounded_up
 from safety.supervisor.tables import Integers, Reals
 
-ESTIMATES = (*STATES, "pitch", "filtered_wind")
 SCALED_COUNT = WIDTH  # 1, and the variables
 # Rounding, in any mode and with or without fused operations. A scaled variable is wrong by 2 roundings and at most
 # SCALED_RANGE, and a coefficient is at most 2^26. So the 66 terms add up to under 2^45 in magnitude, and each meets
@@ -49,7 +48,7 @@ class PermitWork(NamedTuple):
     permit_monomial: Reals
 
 
-WORK_SIZES = {"estimate": len(ESTIMATES), "permit_scaled": WIDTH, "permit_monomial": WIDTH * (WIDTH + 1) // 2}
+WORK_SIZES = {"estimate": len(ESTIMATED), "permit_scaled": WIDTH, "permit_monomial": WIDTH * (WIDTH + 1) // 2}
 
 
 def outside(name: str) -> str:
@@ -73,7 +72,7 @@ def permit_tables(claims: Sequence[Claim], settings: Sequence[Setting], codes: M
             parts["terms"].append(len(test["knots"][0]))
             parts["first"].append(len(parts["coefficient"]))
             parts["coefficient"] += [each for knot in test["knots"] for each in knot]
-    parts["source"] = [ESTIMATES.index(name) for name in VARIABLES]
+    parts["source"] = [ESTIMATED.index(name) for name in VARIABLES]
     parts["outside"] = [codes[outside(name)] for name in ("pitch", *VARIABLES)]
     parts["band_knots"] = [0, *accumulate(len(claim["fits"]) + 1 for claim in claims)]
     parts["band_tests"] = [0, *accumulate(len(claim["tests"]) for claim in claims)]
