@@ -14,6 +14,7 @@ from polymodels.turbine.fitting.allowance_fit import (
     COLUMNS,
     Extremes,
     allowance_table,
+    blade_scatter,
     compare,
     described,
     left_out,
@@ -88,10 +89,11 @@ def report(title: str, runs: list[Run], found: list[Extremes]) -> None:
 
 def report_coverage(runs: list[Run], found: list[Extremes]) -> None:
     """Each run against an allowance that was sized without its wind field."""
-    outside = 0
+    outside, scatter = 0, np.array([blade_scatter([run.log]) for run in runs])
     for run, own in zip(runs, found, strict=True):
-        others = [each for other, each in zip(runs, found, strict=True) if other.wind_field != run.wind_field]
-        beyond = (own.excess / sized_widths(others)).max(axis=0)
+        others = [k for k, other in enumerate(runs) if other.wind_field != run.wind_field]
+        widths = sized_widths([found[k] for k in others], len(others), np.fmax.reduce(scatter[others]))
+        beyond = (own.excess / widths).max(axis=0)
         if beyond.max() > 1:
             outside += 1
             print(f"{run.name}: {COLUMNS[beyond.argmax()]} needs {beyond.max():.2f} times such an allowance")
@@ -114,8 +116,9 @@ def main() -> None:
     turbine = adjusted(derived, settings)
     fitted, from_deck = ([compare(m, *each) for each in shutdowns] for m in map(TableModel, (turbine, derived)))
     unseen = left_out(derived, settings, shutdowns, fields)
-    evidence = f"OpenFAST 5.0.0 on the NREL 5-MW as built in: {described(turbine, shutdowns, fields)}"
-    write(override(turbine, {"allowance": allowance_table(turbine, [*unseen, *fitted], evidence)}), arguments.output)
+    evidence = f"The NREL 5-MW in OpenFAST 5.0.0: {described(turbine, shutdowns, fields)} A group is one wind field."
+    allowance = {"evidence": evidence, **allowance_table(turbine, shutdowns, unseen)}
+    write(override(turbine, {"allowance": allowance}), arguments.output)
     report("Calibrated", runs, fitted)
     report("From the deck alone", runs, from_deck)
     report("Wind field left out of the fit", runs, unseen)

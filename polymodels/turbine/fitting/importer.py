@@ -11,7 +11,7 @@ import numpy as np
 from polymodels.errors import InputError
 from polymodels.logs import Log
 from polymodels.turbine.closed_loop import normal_log
-from polymodels.turbine.fitting.allowance_fit import allowance_table, compare, described, groups_by_wind, left_out
+from polymodels.turbine.fitting.allowance_fit import allowance_table, described, groups_by_wind, left_out
 from polymodels.turbine.fitting.calibrate import adjusted, extreme_errors, fit_knobs
 from polymodels.turbine.fitting.from_deck import DeckTurbine, printable, rounded
 from polymodels.turbine.fitting.limits import starting_limits
@@ -96,8 +96,10 @@ def import_deck(
         "single blades."
     )
     if shutdowns:
-        turbine = _calibrated(turbine, shutdowns, progress)
+        turbine = _calibrated(turbine, shutdowns, operation, progress)
         notes["allowance"] = f"Sized on {turbine.allowance.evidence}"
+        if turbine.allowance.blade_flap is None:
+            notes["allowance"] += " Single blades have none: that takes a log of each blade in turbulent wind."
     model = TableModel(turbine)
     if shutdowns:
         worst = np.abs([extreme_errors(model, log, at) for log, at in shutdowns]).max(axis=(0, 1))
@@ -132,15 +134,17 @@ def import_deck(
     return Imported(turbine, notes, derived.left_out, derived.figures)
 
 
-def _calibrated(derived: Turbine, shutdowns: Sequence[tuple[Log, float]], progress: Callable[[str], None]) -> Turbine:
-    """With an allowance that holds for fits that left each log out, and for the fit to all of them."""
+def _calibrated(
+    derived: Turbine, shutdowns: Sequence[tuple[Log, float]], operation: Sequence[Log], progress: Callable[[str], None]
+) -> Turbine:
+    """Fitted to the shutdowns, and with its allowance."""
     settings = fit_knobs(derived, [log for log, _ in shutdowns], [at for _, at in shutdowns])
     turbine = parse_turbine(rounded(adjusted(derived, settings).model_dump(mode="json")), derived.name)
     progress(f"calibrated on {len(shutdowns)} shutdowns")
-    model, groups = TableModel(turbine), groups_by_wind(shutdowns)
-    runs = [*left_out(derived, settings, shutdowns, groups), *(compare(model, *each) for each in shutdowns)]
+    groups = groups_by_wind(shutdowns)
+    widths = allowance_table(turbine, shutdowns, left_out(derived, settings, shutdowns, groups), operation)
     progress("sized the model allowance")
-    return override(turbine, {"allowance": allowance_table(turbine, runs, described(turbine, shutdowns, groups))})
+    return override(turbine, {"allowance": {"evidence": described(turbine, shutdowns, groups), **widths}})
 
 
 def _comment(text: str) -> list[str]:
