@@ -15,7 +15,7 @@ from safety.execution.workers import job_count
 from safety.jobs.earlier import ENVELOPE_WRITES, VERIFY_WRITES, as_only_run
 from safety.jobs.outputs import prepare_directory
 from safety.results import CheckResult, Progress, Result, silent
-from safety.supervisor.timing import DEFAULT_TIMING, IDEAL, Timing
+from safety.supervisor.timing import DEFAULT_TIMING, IDEAL, STANDARD, Timing
 
 if TYPE_CHECKING:
     from polymodels.problem import Problem
@@ -226,16 +226,19 @@ def export(
     *,
     problem: str | Path | None = None,
     sensors: str = IDEAL,
+    progress: Progress = silent,
 ) -> str:
     """A certificate's supervisor as text; or, with the format "problem", its polynomial model as a problem file.
 
-    With no format, the suffix of `output` chooses it, and otherwise it is JSON.
+    With no format, the suffix of `output` chooses it, and otherwise it is JSON. "discon" implies standard sensors, and
+    puts a parameter file beside `output`. `progress` gets the supervisor's notes, such as a band with too little room.
     """
-    from safety.supervisor.export.formats import FORMATS, export_text, format_of
+    from safety.supervisor.export.formats import FORMATS, LIBRARY, export_text, format_of
+    from safety.supervisor.export.library import write_parameter_file
     from safety.supervisor.load import load_supervisor
 
     format = format_of(output) if format is None else format
-    _require_choice("the format", format, (*FORMATS, "problem"))
+    _require_choice("the format", format, (*FORMATS, LIBRARY, "problem"))
     require_not_input([output], [certificate, problem])
     require_about(certificate, problem)
     if format == "problem":
@@ -249,9 +252,15 @@ def export(
             raise InputError("the certificate holds several problems, and a problem file holds one")
         text = write_problem(System.from_json(checked["claims"][0]["problem"]).expanded())
     else:
-        text = export_text(load_supervisor(certificate, timing, sensors=sensors), format)
+        sensors = STANDARD if format == LIBRARY and sensors == IDEAL else sensors
+        supervisor = load_supervisor(certificate, timing, sensors=sensors)
+        for note in getattr(supervisor, "notes", ()):
+            progress(note)
+        text = export_text(supervisor, format)
     if output is not None:
         write_atomically(output, text)
+        if format == LIBRARY:
+            write_parameter_file(output)
     return text
 
 

@@ -174,7 +174,10 @@ def export(
     output: Annotated[Path, typer.Option("--output", "-o", help="The file to write.")],
     format: Annotated[
         str | None,
-        typer.Option(help="json, python, c or st; or problem, for the polynomial model. Default: by suffix."),
+        typer.Option(
+            help="json, python, c or st; discon, for a controller library on standard sensors; or problem, for the "
+            "polynomial model. Default: by suffix."
+        ),
     ] = None,
     problem: ProblemFile = None,
     sensors: Sensors = IDEAL,
@@ -184,13 +187,20 @@ def export(
     as_json: AsJson = False,
 ) -> None:
     """Check a certificate, then write its supervisor."""
-    from safety.supervisor.export.formats import format_of
+    from safety.supervisor.export.formats import LIBRARY, format_of
+    from safety.supervisor.export.library import next_steps, parameter_file_beside
 
     format = format_of(output) if format is None else format.lower()
+    notes: list[str] = []
     with reporting_errors(as_json):
         timing = timing_from(sample_time, trigger_delay, sensor_error)
-        api.export(certificate, format, output, timing, problem=problem, sensors=sensors)
-    finish(DONE, as_json, {"format": format, "output": str(output)}, [f"wrote {output}"])
+        api.export(certificate, format, output, timing, problem=problem, sensors=sensors, progress=notes.append)
+    report: dict[str, object] = {"format": format, "output": str(output)} | ({"notes": notes} if notes else {})
+    lines = [*(f"note: {note}" for note in notes), f"wrote {output}"]
+    if format == LIBRARY:
+        report["parameter_file"] = str(parameter_file_beside(output))
+        lines += next_steps(output, timing.sample_time)
+    finish(DONE, as_json, report, lines)
 
 
 app.command()(replay)

@@ -1,34 +1,41 @@
-"""Reads the kernel for one supervisor: settled branches are dropped, and expressions are printed with their types."""
+"""Reads a kernel for one supervisor: settled branches are dropped, and expressions are printed with their types."""
 
 from __future__ import annotations
 
 import ast
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
-
-from safety.supervisor import kernel, tables
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 INTEGER, REAL, FLAG = "int", "float", "bool"
 LINE_WIDTH = 116
-_CONSTANTS = {name: value for name, value in vars(tables).items() if name.isupper()}
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">"}
-_OPERATORS |= {ast.Eq: "==", ast.NotEq: "!=", ast.And: "&&", ast.Or: "||"}
+_OPERATORS |= {ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=", ast.And: "&&", ast.Or: "||"}
 _RANKS = {ast.Add: 1, ast.Sub: 1, ast.Mult: 2, ast.Div: 2}
 
 
+class Kernel(NamedTuple):
+    """Functions `f(t, w[, signals], scalars...)`, and the numbers of one supervisor."""
+
+    functions: Sequence[Callable[..., Any]]
+    constants: Mapping[str, Any]
+    kind_of: Callable[[str], str]  # a field of `t` is an int, a float, Integers or Reals
+    tables: Mapping[str, Any]  # the fields of `t` that are in use
+    work_sizes: Mapping[str, int]  # the length of each array of `w`
+
+
 class _Settle(ast.NodeTransformer):
-    def __init__(self, values: Mapping[str, Any]) -> None:
-        self.values = values
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = kernel
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
-        if ast.unparse(node.value) == "t" and tables.kind_of(node.attr) in (INTEGER, REAL):
-            return ast.Constant(self.values.get(node.attr, 0))
+        if ast.unparse(node.value) == "t" and (kind := self.kernel.kind_of(node.attr)) in (INTEGER, REAL):
+            return ast.Constant((int if kind == INTEGER else float)(self.kernel.tables.get(node.attr, 0)))
         return node
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
-        return ast.Constant(_CONSTANTS[node.id]) if node.id in _CONSTANTS else node
+        return ast.Constant(self.kernel.constants[node.id]) if node.id in self.kernel.constants else node
 
     def visit_If(self, node: ast.If) -> Any:
         self.generic_visit(node)
@@ -60,9 +67,9 @@ def indented(lines: Iterable[str]) -> Iterator[str]:
 class Translator(ABC):
     """A language says how it spells things; this walks the kernel, and records the tables that it reads."""
 
-    def __init__(self, values: Mapping[str, Any]) -> None:
-        self.values = values
-        parsed: list[Any] = [_Settle(values).visit(ast.parse(inspect.getsource(f))) for f in kernel.STEP_FUNCTIONS]
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = kernel
+        parsed: list[Any] = [_Settle(kernel).visit(ast.parse(inspect.getsource(f))) for f in kernel.functions]
         self.functions: dict[str, ast.FunctionDef] = {module.body[0].name: module.body[0] for module in parsed}
         self.used: dict[str, dict[str, None]] = {"t": {}, "w": {}}
         self.locals: dict[str, dict[str, str]] = {name: dict(self.parameters(name)) for name in self.functions}
@@ -74,7 +81,7 @@ class Translator(ABC):
     def variable(self, function: str, name: str) -> str: ...
 
     @abstractmethod
-    def array(self, owner: str, name: str) -> str: ...
+    def element(self, owner: str, name: str, index: str) -> str: ...
 
     @abstractmethod
     def operator(self, symbol: str) -> str: ...
@@ -105,7 +112,7 @@ class Translator(ABC):
 
     def loop(self, node: ast.For, function: str) -> tuple[str, str, str]:
         """The counter, its first value, and the value that ends the loop."""
-        assert isinstance(node.iter, ast.Call)
+        assert isinstance(node.iter, ast.Call) and len(node.iter.args) <= 2
         first, end = ["0", *(self.expression(each, function)[0] for each in node.iter.args)][-2:]
         return self.target(node.target, INTEGER, function), first, end
 
@@ -119,8 +126,8 @@ class Translator(ABC):
                 return self.variable(function, name), self.locals[function][name]
             case ast.Subscript(value=ast.Attribute(value=ast.Name(id=owner), attr=name), slice=index):
                 self.used[owner][name] = None
-                kind = INTEGER if owner == "t" and tables.kind_of(name) == "Integers" else REAL
-                return f"{self.array(owner, name)}[{self.expression(index, function)[0]}]", kind
+                kind = INTEGER if owner == "t" and self.kernel.kind_of(name) == "Integers" else REAL
+                return self.element(owner, name, self.expression(index, function)[0]), kind
             case ast.Subscript(value=ast.Name(id="signals"), slice=index):
                 return f"signals[{self.expression(index, function)[0]}]", REAL
             case ast.Call(func=ast.Name(id=name), args=arguments):
@@ -133,6 +140,8 @@ class Translator(ABC):
                 own = _RANKS[type(op)]
                 sides = [self.expression(left, function, own), self.expression(right, function, own + 1)]
                 texts, kind = self._agreeing(sides)
+                if isinstance(op, ast.Div) and kind != REAL:
+                    raise TypeError(f"the kernel divides integers, which each language does differently: {texts}")
                 text = f" {_OPERATORS[type(op)]} ".join(texts)
             case ast.Compare(left=left, ops=[test], comparators=[right]):
                 texts, _ = self._agreeing([self.expression(each, function, 1) for each in (left, right)])

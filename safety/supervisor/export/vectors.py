@@ -6,8 +6,9 @@ from types import SimpleNamespace
 from typing import Any
 
 from safety.supervisor import kernel
+from safety.supervisor.export.kernels import kernel_of
 from safety.supervisor.runtime import Supervisor
-from safety.supervisor.tables import RUN, work_sizes
+from safety.supervisor.tables import RUN
 
 Vector = tuple[list[float], int]
 SEARCHES, DOUBLINGS, HALVINGS = 32, 24, 6
@@ -16,9 +17,9 @@ FIRST_MOVE = 2.0**-10
 
 def make_vectors(supervisor: Supervisor) -> list[Vector]:
     """Each claim's example, and pairs found by moving one input at a time. The kernel runs uncompiled."""
-    tables: Any = SimpleNamespace(**{"turbine": 0, "ahead": 0, "traced": 0} | supervisor.tables)
-    sizes = work_sizes(supervisor.tables, len(supervisor.causes))
-    work: Any = SimpleNamespace(**{name: [0.0] * size for name, size in sizes.items()})
+    numbers = kernel_of(supervisor)
+    tables: Any = SimpleNamespace(**numbers.tables)
+    work: Any = SimpleNamespace(**{name: [0.0] * size for name, size in numbers.work_sizes.items()})
 
     def vector(example: list[float], place: int, move: float) -> Vector:
         inputs: Any = [*example[:place], example[place] + move, *example[place + 1 :]]

@@ -19,7 +19,7 @@ from safety.supervisor.standard.tables import Tables, Work
 from safety.supervisor.tables import WIND, Reals
 from safety.supervisor.timing import STANDARD_STEPS
 
-LONGEST_STEP = 1.01 * STANDARD_STEPS[1]  # with room for rounded time stamps
+LONGEST_GAP = 1.01 * STANDARD_STEPS[1]  # with room for rounded time stamps
 
 
 def judge(t: Tables, w: Work, signals: Reals, elapsed: float) -> int:
@@ -55,7 +55,7 @@ def step(t: Tables, w: Work, signals: Reals, elapsed: float) -> int:
     reading or a time step that it cannot use.
     """
     code = unusable_reading(t, w, signals)
-    if w.started[0] == 1.0 and not (elapsed > 0.0 and elapsed <= LONGEST_STEP):
+    if w.started[0] == 1.0 and not (elapsed > 0.0 and elapsed <= LONGEST_GAP):
         code = SAMPLES_MISSING
     if code == RUN:
         code = judge(t, w, signals, elapsed)

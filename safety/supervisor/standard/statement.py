@@ -8,7 +8,7 @@ from typing import Any
 from safety.proofs.certificate import Certificate
 from safety.supervisor.permit import Permit
 from safety.supervisor.standard.arming import ACCEPTED_SECONDS, START_UP_SECONDS
-from safety.supervisor.standard.kernel import LONGEST_STEP
+from safety.supervisor.standard.kernel import LONGEST_GAP
 from safety.supervisor.statement import statement
 
 MEANING = (
@@ -34,7 +34,7 @@ ARMING = (
 
 
 def standard_statement(certificate: Certificate, permit: Permit, tables: Mapping[str, Any]) -> dict[str, Any]:
-    clocks = {"accepted": ACCEPTED_SECONDS, "start_up": START_UP_SECONDS, "longest": LONGEST_STEP}
+    clocks = {"accepted": ACCEPTED_SECONDS, "start_up": START_UP_SECONDS, "longest": LONGEST_GAP}
     return statement(certificate, "all-time", permit.timing, estimated=True) | {
         "meaning": MEANING.format(horizon=permit.timing.horizon),
         "sensors": [*permit.statement, *(line.format(**tables, **clocks) for line in ARMING)],
