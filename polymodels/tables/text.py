@@ -1,5 +1,6 @@
 """The lines and cells of a text file, in batches of bounded size."""
 
+import codecs
 import csv
 import re
 from collections.abc import Iterator
@@ -19,8 +20,18 @@ _CODE_PAGES = {
     "cp1251": "Cyrillic (Windows-1251)",
     "cp1252": "Windows-1252",
 }
+_STRAY_BYTES = "featherline-stray-bytes"
 
 Batch = tuple[int, list[str]]  # the number of the first line, and consecutive lines
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Stray bytes in UTF-8 are most often letters that an older program added."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _as_windows_1252)
 
 
 def table_encoding(path: Path) -> tuple[str, list[str]]:
@@ -61,8 +72,9 @@ def _code_page(runs: list[bytes]) -> str | None:
 
 def line_batches(path: Path, encoding: str, skipped: int) -> Iterator[Batch]:
     """Runs of whole lines after the first `skipped`."""
+    errors = _STRAY_BYTES if encoding.startswith("utf-8") else "replace"
     try:
-        with open(path, encoding=encoding, errors="replace") as stream:
+        with open(path, encoding=encoding, errors=errors) as stream:
             for _ in range(skipped):
                 stream.readline(MAX_LINE_CHARACTERS)
             first = skipped + 1

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 UNNAMED = "turbine"
+RARE_ROWS = 3
 _PERIOD = re.compile(
     r"(?<!\d)(19|20)\d\d([-_. ]?\d\d){0,2}(?!\d)|(?<![a-z])(q[1-4]|jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?"
     r"|july?|aug(ust)?|sep(tember)?|oct(ober)?|nov(ember)?|dec(ember)?)(?![a-z])",
@@ -29,6 +30,9 @@ def rows_by_label(codes: np.ndarray, names: list[str], notes: list[str]) -> dict
         return {UNNAMED: groups[""]}
     if "" in groups:
         notes.append(f"{len(groups.pop('')):,} rows name no turbine, and are left out")
+    most = max(map(len, groups.values()))
+    if rare := [repr(name[:40]) for name, rows in groups.items() if len(rows) <= min(RARE_ROWS, most / 10)]:
+        notes.append(f"{', '.join(rare[:5])}: so few rows name this turbine that it may be another one, misspelt")
     return groups
 
 

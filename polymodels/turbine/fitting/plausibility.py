@@ -77,8 +77,11 @@ def model_figures(model: TableModel) -> list[Figure]:
     winds = np.arange(*STEADY_WIND_RANGE, 0.1)
     reached = (wind for wind in winds if model.steady_state(wind)[2] >= 0.999 * turbine.control.rated_torque)
     usual = (15 / turbine.rotor.radius, 600 / turbine.rotor.radius)
+    shaft, frequency = turbine.drivetrain, drivetrain_frequency(model)
+    damping = Figure("shaft_damping_ratio", shaft.damping * frequency / (2 * shaft.stiffness), "", (0, 0.5), "DTTorDmp")
     return [
-        Figure("drivetrain_frequency", drivetrain_frequency(model) / math.tau, "Hz", usual, "DTTorSpr and GenIner"),
+        Figure("drivetrain_frequency", frequency / math.tau, "Hz", usual, "DTTorSpr and GenIner"),
+        *([] if shaft.rigid else [damping]),
         Figure("tip_speed_ratio", turbine.control.tip_speed_ratio, "", (5, 13), "VS_TSRopt"),
         Figure("rated_wind", float(next(reached, math.inf)), "m/s", (7, 16), "the polars, BlChord and BlTwist"),
     ]

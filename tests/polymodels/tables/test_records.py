@@ -158,3 +158,11 @@ def test_a_folder_names_the_archives_that_it_leaves_out(tmp_path):
     (tmp_path / "january.csv").write_text("time,power\n2024-01-31 23:40,5\n")
     (tmp_path / "february.csv.gz").write_bytes(b"")
     assert "february.csv.gz: left out" in read_records(tmp_path).notes[0]
+
+
+def test_a_stray_byte_makes_no_further_turbine_and_a_slip_is_noted(tmp_path):
+    rows = [b"2024-01-01 00:%02d,%s\n" % (k, "Süd".encode("utf-8" if k else "cp1252")) for k in range(30)]
+    (tmp_path / "t.csv").write_bytes(b"time,turbine\n" + b"".join(rows) + b"2024-01-01 00:30,Sued\n")
+    records = read_records(tmp_path / "t.csv")
+    assert {name: len(rows) for name, rows in records.turbines().items()} == {"Sued": 1, "Süd": 30}
+    assert "'Sued': so few rows" in records.notes[-1]

@@ -15,6 +15,7 @@ _BY_REYNOLDS, _BY_CONTROL = 2, 3  # values of AFTabMod; with 1, only a file's fi
 _TIP_SPEED, _WIND, _VISCOSITY = 80.0, 12.0, 1.5e-5
 _WHOLE_CIRCLE_DEG = 175
 _LARGEST_COEFFICIENT = 10
+_LEAST_DRAG = -0.1  # extrapolated tables dip a little below zero; lift and moment go to -0.4 and beyond
 
 
 @dataclass(frozen=True)
@@ -68,4 +69,6 @@ def _polar(table: InputFile, columns: dict[str, int]) -> Polar:
         table.refuse("NumAlf", "must count rows whose angles increase from -180 to 180 deg")
     if np.abs([lift, drag]).max() > _LARGEST_COEFFICIENT:
         table.refuse("NumAlf", f"heads a table with a lift or drag coefficient beyond {_LARGEST_COEFFICIENT}")
+    if drag.min() < _LEAST_DRAG:
+        table.refuse("NumAlf", f"heads a table with a drag of {drag.min():g}; is AeroDyn's InCol_Cd the right column?")
     return Polar(angle, lift, drag)

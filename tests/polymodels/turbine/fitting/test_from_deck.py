@@ -81,7 +81,8 @@ def test_polar_columns_and_tables_follow_the_switches(nrel):
     tables = "".join(
         f"1 Re\n{flap} UserProp\n2 NumAlf\n-180 0.1 {k}\n180 0.1 {k}\n" for k, flap in enumerate((-9, 0, 9))
     )
-    nrel.edit("polar", lambda _: f"3 NumTabs\n{tables}")
+    for path in nrel.paths["polar"].parent.glob("*.dat"):
+        path.write_text(f"3 NumTabs\n{tables}")
     polar = read_deck(nrel.main).polars[10]
     assert (polar.lift.tolist(), polar.drag.tolist()) == ([1, 1], [0.1, 0.1])
 
@@ -138,6 +139,7 @@ def test_a_teetering_rotor_and_unequal_blades_are_listed(nrel):
         ("blade", {"NBlInpSt": 40}, "BlFract must increase from 0 to 1"),
         ("tower", {"TwFAM1Sh(3)": 21.963}, "must add up to 1"),
         ("aerodyn", {"NumAFfiles": 7}, "BlAFID"),
+        ("aerodyn", {"InCol_Cd": 4}, "InCol_Cd the right column"),
         ("polar", {"NumAlf": 100}, "from -180 to 180"),
         ("servodyn", {"VSContrl": 4, "PCMode": 4}, "Simulink.*give --rated-speed, --rated-torque, --pitch-rate"),
         ("servodyn", {"DLL_InFile": "absent"}, "absent does not exist.*give --rated-speed"),
@@ -156,6 +158,13 @@ def test_a_refusal_gives_its_reason(nrel, screened, part, values, message):
     nrel.set(part, values)
     with pytest.raises(InputError, match=message):
         screened(nrel.main)
+
+
+@pytest.mark.slow
+def test_a_shaft_that_is_damped_a_thousandfold_is_refused(nrel):
+    nrel.set("elastodyn", {"DTTorDmp": "6.215E+09"})
+    with pytest.raises(InputError, match=r"shaft damping ratio 3\d.*DTTorDmp"):
+        turbine_from_deck(nrel.main, {})
 
 
 def test_control_settings_move_to_the_low_speed_side(nrel):
