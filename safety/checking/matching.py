@@ -31,7 +31,8 @@ def turbine_of(certificate: Certificate) -> Turbine:
 
 def without_remarks(turbine: Turbine) -> dict[str, Any]:
     """All that bears on a claim or a supervisor. `proof` only steers the search."""
-    return turbine.model_dump(mode="json", exclude={"name", "proof"})
+    tables = turbine.model_dump(mode="json", exclude={"name": True, "proof": True, "allowance": {"evidence"}})
+    return {key: table for key, table in tables.items() if key != "allowance" or table}
 
 
 def require_match(certificate: Certificate, path: str | Path) -> Match:

@@ -93,7 +93,7 @@ def draw_shutdowns(axes: Axes, model: TableModel, runs: Mapping[str, WorstShutdo
         sides = {sign: reduced_limit(model.turbine, name, sign) for sign in signs_of(name)}
         sign = max(sides, key=lambda sign: sides[sign].share(sign * output).max())
         peak, share = (sign * output).argmax(), 100 * output / sides[sign].limit
-        label = LIMITS[name][0] + (" (worst blade's limit)" if sides[sign].key in BLADES.values() else "")
+        label = ("worst " if sides[sign].key in BLADES.values() else "") + LIMITS[name][0]
         axes.plot(run.time, share, color=COLORS[name], linewidth=1.2, label=label)
         axes.plot(run.time[peak], share[peak], "o", color=COLORS[name], markersize=4)
         if sides[sign].allowance:

@@ -85,34 +85,29 @@ def _limits(bands: Sequence[_Band], turbine: Turbine) -> list[str]:
     return [f"rotor_speed < {_exact(speed)} rad/s", others]
 
 
+def _widths(turbine: Turbine, key: str) -> str:
+    """Below and above, for the sides that are limited."""
+    below, above = map(_exact, widths_of(turbine, key) or (0, 0))
+    return f"{above if key == 'rotor_speed' else f'{below}/{above}'} {UNITS[key]}"
+
+
 def _allowance(bands: Sequence[_Band], turbine: Turbine) -> list[str]:
     if not turbine.allowance.covers_the_model:
         return ["None: the model may come right up to each limit, and a real turbine may go past it."]
-    rows = [("", "limit", "below", "above", "")]
-    for key, limit in turbine.limits.model_dump().items():
-        below, above = widths_of(turbine, key) or (0, 0)
-        rows.append((key, _exact(limit), "-" if key == "rotor_speed" else _exact(below), _exact(above), UNITS[key]))
-    evidence = turbine.allowance.evidence
-    return [
-        "The model is proved to keep this far inside each limit. That a real turbine goes no further beyond the "
-        "model is assumed, not proved.",
-        *aligned(rows),
-        f"The file's evidence: {evidence}" if evidence else "The file gives no evidence for it.",
-    ]
+    keys = (key for key in turbine.limits.model_dump() if key not in BLADES.values())
+    widths = ", ".join(f"{key} {_widths(turbine, key)}" for key in keys)
+    return [f"The model keeps this far inside, below/above, for its assumed error: {widths}."]
 
 
 def _one_blade(bands: Sequence[_Band], turbine: Turbine) -> list[str]:
     lines = []
     for output, key in BLADES.items():
-        if (widths := widths_of(turbine, key)) is None:
-            lines.append(f"{output} is the mean over the blades. One goes further; the file does not say how far.")
+        if widths_of(turbine, key) is None:
+            lines.append(f"Goes beyond the mean, {output}; the file does not say how far.")
             continue
-        reach = blade_reach(turbine, output)
-        limited = "is limited" if getattr(turbine.limits, key) else f"has no limit, and may reach {reach:.3g} m"
-        lines.append(
-            f"{output} is the mean over the blades. One blade is assumed to go up to {_exact(widths[0])} m below the "
-            f"model's and {_exact(widths[1])} m above. It {limited} ({key})."
-        )
+        free = f"unlimited, it may reach {blade_reach(turbine, output):.3g} m"
+        outcome = free if getattr(turbine.limits, key) is None else f"so it keeps to {key}"
+        lines.append(f"Assumed within {_widths(turbine, key)} of the model's mean {output}: {outcome}.")
     return lines
 
 
@@ -196,7 +191,7 @@ def _model(bands: Sequence[_Band], turbine: Turbine) -> list[str]:
 
 
 def _not_exact(bands: Sequence[_Band], turbine: Turbine) -> list[str]:
-    look_ahead = "The look-ahead of a supervisor on ideal sensors is not checked here."
+    look_ahead = "The look-ahead on ideal sensors is not checked here."
     if all(band.exact_fits for band in bands):
         return [
             "The polynomial model's proof, and that it encloses the turbine's tables, are exact. Those tables and the "
@@ -211,7 +206,7 @@ def _not_exact(bands: Sequence[_Band], turbine: Turbine) -> list[str]:
 def _not_covered(bands: Sequence[_Band], turbine: Turbine) -> list[str]:
     error = "beyond its allowance" if turbine.allowance.covers_the_model else "against a real turbine"
     free = [output for output, key in BLADES.items() if getattr(turbine.limits, key) is None]
-    blades = f"single blades (limits are on their mean, in {' and '.join(free)}); " if free else ""
+    blades = f"one blade's {' and '.join(free)}; " if free else ""
     return [
         f"The model's error {error}; other winds; yawed flow; {blades}a failed pitch drive; anything after feather."
     ]

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from polymodels.errors import InputError
+from polymodels.logs import read_log
 from polymodels.turbine.allowance import blade_reach, limit_shares, limits_leaving, reduced_limit
 from polymodels.turbine.model import OUTPUTS, TableModel
 from polymodels.turbine.operation import broken_limits
@@ -104,3 +105,28 @@ def test_a_bad_allowance_is_refused_by_its_key(tmp_path, text, message):
 def test_a_blades_limit_with_no_allowance_is_refused_so_that_the_mean_cannot_pass_for_it():
     with pytest.raises(InputError, match=r"limits\.blade_lead_lag: needs allowance\.blade_lead_lag"):
         override(without_allowance(), {"limits": {"blade_lead_lag": 5}})
+
+
+def test_openfast_keeps_within_the_bounds_that_simulate_gives_after_a_runaway(shared, featherline):
+    path = shared / "openfast/measured/tripped_runaway_fast_12_s11.csv"
+    status, output, _ = featherline("simulate", "--like", path, "--at", 53.72, "--json")
+    found, log = json.loads(output), read_log(path)
+    assert status == 0 and list(found["bounds"]) == list(found["peaks"]) == list(OUTPUTS)
+    during = (log.time >= 53.72) & (log["pitch"] < np.radians(89.9))
+    assert log["tower"][during].min() < found["peaks"]["tower"][0]
+    for name, (low, high) in found["bounds"].items():
+        assert low < log[name][during].min() and log[name][during].max() < high
+    columns = np.genfromtxt(path, delimiter=",", names=True)[1:][during]
+    for key, channel in (("blade_flap", "OoPDefl"), ("blade_lead_lag", "IPDefl")):
+        blades, (low, high) = np.array([columns[f"{channel}{n}"] for n in (1, 2, 3)]), found["blade_bounds"][key]
+        assert low < blades.min() and found["bounds"][key.removeprefix("blade_")][1] < blades.max() < high
+
+
+@pytest.mark.parametrize("run", ["fast_20_s11", "grid_loss_24_s11"])
+def test_a_blades_limit_is_broken_before_a_tower_strike_that_the_means_limit_misses(shared, run):
+    flap = read_log(shared / f"openfast/measured/fault_runaway_{run}.csv")["flap"]
+    assert flap.max() < BUILT_IN.limits.flap
+    reduced = reduced_limit(override(BUILT_IN, {"limits": {"blade_flap": 11.0}}), "flap", 1)
+    blades = np.genfromtxt(shared / f"openfast/measured/fault_runaway_{run}.csv", delimiter=",", names=True)[1:]
+    worst = np.max([blades[f"OoPDefl{n}"] for n in (1, 2, 3)], axis=0)
+    assert worst[flap < reduced.value].max() < 11.0 < worst[-1]

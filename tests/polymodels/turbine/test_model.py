@@ -9,6 +9,7 @@ from scipy.signal import welch
 
 from polymodels.errors import InputError
 from polymodels.logs import read_log
+from polymodels.turbine.fitting.allowance_fit import COLUMNS, compare
 from polymodels.turbine.fitting.calibrate import calibrate, extreme_errors, extremes
 from polymodels.turbine.model import MEASURED, OUTPUTS, TORSION, TableModel
 from polymodels.turbine.parameters import load_turbine, override
@@ -169,15 +170,14 @@ def test_every_shutdown_matches_openfast(model, shared, monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[3] / "benchmarks")
     runs = import_module("shutdown_runs").read_runs(shared / "openfast")
     assert len(runs) >= 53 and "shutdown_steady_8" in [run.name for run in runs]
-    limits = np.array([getattr(model.turbine.limits, name) for name in OUTPUTS])
+    allowance = np.array([getattr(model.turbine.allowance, key) for key in COLUMNS]).T
     for run in runs:
         simulated, logged = extremes(model, run.log, run.at)
         errors = np.abs(simulated - logged) / np.abs(logged).max(axis=0)
         assert (errors[:, 1:3] < 0.20).all(), run.name
         if "steady" in run.name:
             assert (errors < [0.03, 0.10, 0.15, 0.20, 0.20]).all(), run.name
-        beyond = np.maximum(simulated[0] - logged[0], logged[1] - simulated[1]) / limits
-        assert (beyond < [0.025, 0.08, 0.06, 0.06, 0.12]).all(), run.name
+        assert (compare(model, run.log, run.at).excess < allowance / 1.3).all(), run.name
 
 
 @pytest.mark.parametrize("wind", [16, 20, 24])

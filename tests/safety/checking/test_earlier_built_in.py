@@ -3,9 +3,11 @@ import json
 
 import pytest
 
-from polymodels.turbine.parameters import dump_turbine, load_turbine
+from polymodels.turbine.model import TableModel
+from polymodels.turbine.parameters import dump_turbine, load_turbine, override
 from safety.checker import Invalid
-from safety.checking.matching import require_match
+from safety.checking.matching import require_match, turbine_of
+from safety.checking.turbine_binding import check_binding
 
 
 @pytest.fixture
@@ -41,3 +43,11 @@ def test_a_self_contained_file_is_read_one_way(released, tmp_path):
     (tmp_path / "whole.toml").write_text(dump_turbine(load_turbine()))
     with pytest.raises(Invalid, match=r"whole\.toml: they differ"):
         require_match(released, tmp_path / "whole.toml")
+
+
+def test_an_older_certificate_gains_no_allowance_from_a_file_or_from_an_edit(released, tmp_path):
+    with pytest.raises(Invalid, match="they differ in allowance"):
+        require_match(released, extending(tmp_path, "[allowance]\ntower = 0.05"))
+    turbine = override(turbine_of(released), {"allowance": {"tower": 0.05}})
+    with pytest.raises(Invalid, match="its limits or dynamics differ"):
+        check_binding(released["claims"][0], turbine, TableModel(turbine))

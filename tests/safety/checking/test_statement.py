@@ -8,7 +8,11 @@ import pytest
 import safety
 from polymodels.expressions import parse_region
 from polymodels.polynomial import Polynomial
+from polymodels.turbine.model import TableModel
+from polymodels.turbine.parameters import override
 from safety.checking import proving
+from safety.checking.matching import turbine_of
+from safety.checking.turbine_binding import check_binding
 from safety.checking.wording import region_text
 
 FORGED = "IEA 15-MW\nvalid: 4 to 32 m/s"
@@ -154,6 +158,7 @@ def test_a_worker_that_dies_is_no_verdict(three_claims, monkeypatch):
 def test_a_turbine_is_stated_on_one_screen(turbine_certificate, featherline, tmp_path):
     certificate = copy.deepcopy(turbine_certificate)
     certificate["turbine"]["name"] = certificate["claims"][0]["problem"]["name"] = FORGED
+    certificate["turbine"]["allowance"]["evidence"] = "IEA"
     status, output, _ = featherline("check", saved(certificate, tmp_path))
     assert status == 0
     assert len(output.splitlines()) <= 24
@@ -161,6 +166,18 @@ def test_a_turbine_is_stated_on_one_screen(turbine_certificate, featherline, tmp
     radius, words = certificate["claims"][0]["envelope"]["radius"], " ".join(output.split())
     for part in ("|tower| < 1.2 m", f"{radius} standard", "18.75 to 21.25 m/s", "4180100 N m", "floating point"):
         assert part in words
+    allowance = certificate["turbine"]["allowance"]
+    assert "tower {}/{} m".format(*allowance["tower"]) in words
+    assert "within {}/{} m of the model's mean flap".format(*allowance["blade_flap"]) in words
+
+
+@pytest.mark.parametrize(
+    "change", [{"allowance": {"tower": [0.09, 0.111]}}, {"allowance": {"flap": 0}}, {"limits": {"blade_flap": 11}}]
+)
+def test_a_proof_does_not_pass_for_another_allowance_or_a_blades_limit(turbine_certificate, change):
+    turbine = override(turbine_of(turbine_certificate), change)
+    with pytest.raises(safety.Invalid, match="its limits or dynamics differ"):
+        check_binding(turbine_certificate["claims"][0], turbine, TableModel(turbine))
 
 
 def test_nothing_is_promised_beyond_an_end_face():

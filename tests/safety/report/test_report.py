@@ -162,7 +162,8 @@ def test_worst_shutdowns_start_on_the_boundary_and_keep_the_proved_limits(proved
     for k, name in enumerate(OUTPUTS):
         run = runs[name]
         assert normal.distance(np.append(run.states[0], run.pitch[0])) == pytest.approx(envelope["radius"])
-        peak = np.abs(model.output(run.states, run.pitch)[:, k]).max() / getattr(turbine.limits, name)
+        output, (below, above) = model.output(run.states, run.pitch)[:, k], getattr(turbine.allowance, name)
+        peak = max(output.max() + above, below - output.min()) / getattr(turbine.limits, name)
         assert peak == pytest.approx(run.share, rel=0.02) and run.share < 1
 
 

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 import safety
+from polymodels.logs import read_log
+from polymodels.turbine.fitting.allowance_fit import COLUMNS, compare
 from polymodels.turbine.fitting.from_deck import turbine_from_deck
 from polymodels.turbine.model import TableModel
 from polymodels.turbine.operation import broken_limits, normal_operation, recorded_share
@@ -61,6 +63,10 @@ def test_logs_refine_the_import(decks, shared):
     assert turbine.wind != built_in.wind
     assert recorded_share(turbine, 20) > 0.99
     assert turbine.limits.rotor_speed == pytest.approx(built_in.limits.rotor_speed, rel=0.1)
+    assert "1 shutdown at 20 m/s" in turbine.allowance.evidence and "cannot show" in imported.notes["allowance"]
+    unseen = read_log(runs / "shutdown_turb_20_t70.csv")
+    excess = compare(TableModel(turbine), unseen, 70).excess
+    assert ([getattr(turbine.allowance, key) for key in COLUMNS] > excess.T).all()
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,8 @@ def test_the_polynomial_system_encloses_the_table_model_between_nodes(model, sec
 
     for name, output in zip(OUTPUTS, model.output(x, pitch).T, strict=True):
         for side, sign in (("high", 1), ("low", -1))[: 1 if name == "rotor_speed" else 2]:
-            excess = sign * output - getattr(model.turbine.limits, name)
+            allowance = getattr(model.turbine.allowance, name)[sign > 0]
+            excess = sign * output + allowance - getattr(model.turbine.limits, name)
             assert (location.unsafe[f"{name}.{side}"][0](point) >= excess - 1e-12).all()
 
 
