@@ -22,14 +22,13 @@ class Moments(Section):
     """The blades' root moments, summed over the three, for loads in the model.
 
     In plane they are `torque_share` of the shaft's torque. Out of plane, in steady state, they are radius *
-    (`thrust_arm` * thrust + `mode_arm` * the modes' force) + `offset` + `centrifugal` * speed^2.
+    (`thrust_arm` * thrust + `mode_arm` * the modes' force) + those of weight and cone + `centrifugal` * speed^2.
     """
 
     torque_share: Share = 0.96  # the root is at about 4% of the radius at which the driving force acts
-    # The line through r / R against a first mode's shape, about (r / R)^2.5, where the blade is loaded.
-    thrust_arm: Share = 0.38
-    mode_arm: Share = 0.7
-    offset: Number = 0.0
+    # r / R is about thrust_arm + mode_arm * a first mode's shape. These suit the NREL 5-MW's deck in OpenFAST.
+    thrust_arm: Share = 0.28
+    mode_arm: Share = 0.75
     centrifugal: Number = 0.0
 
 

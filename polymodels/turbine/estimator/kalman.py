@@ -25,7 +25,7 @@ _SENSORS = slice(at.FED_PITCH, at.FED_TORQUE)
 
 @lru_cache(maxsize=1)
 def filter_table(model: TableModel) -> Array:
-    """By step, column and state. Each step predicts with the inputs held at their new values, and then corrects."""
+    """By step, column and state. Each step predicts with the inputs held, and then corrects."""
     flow, sensing = _equations(model)
     wander, noise = _uncertainty(model, flow)
     states, steps = slice(at.KF_STATES), np.linspace(0, at.LONGEST_STEP, at.STEP_CELLS + 1)

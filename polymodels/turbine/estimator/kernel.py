@@ -75,6 +75,7 @@ from polymodels.turbine.estimator.tables import (
     MEMO_FAST_WAKE,
     MEMO_FILTERED_WIND,
     MEMO_FREE_WIND,
+    MEMO_HELD_BACK,
     MEMO_LOST,
     MEMO_PITCH,
     MEMO_SINE,
@@ -82,6 +83,7 @@ from polymodels.turbine.estimator.tables import (
     MEMO_SLOW_WAKE,
     MEMO_STATIC_TOWER,
     MEMO_STEP,
+    MEMO_TORQUE,
     MEMO_WIND,
     MOST_WIND,
     OUT_EDGE,
@@ -114,7 +116,7 @@ TOWER_CROSSOVER = 0.4
 TOWER_START = 8.0  # the crossover is at least this over the estimator's age, so that the start is forgotten sooner
 BIAS_SHARE = 0.25  # the accelerometer's bias is found this much more slowly
 FAST_WAKE, SLOW_WAKE = 0.5, 2.0  # time constants, in times that the wind takes to pass `est_wake_length`
-LASTING_SECONDS = 20.0  # a mismatch that lasts this long is the tables' fault, not the turbulence's
+LASTING_SECONDS = 2.5  # a mismatch that lasts says less of the turbulence, and more of the wake and the tables
 LARGEST_MISMATCH = 1.5  # m/s; turbulence stays within this, and beyond it the tables have lost the rotor
 LOST_SECONDS = 1.5  # after so long beyond it, the search starts again
 LEAST_FLOW = 4.0  # m/s; momentum theory would divide by zero in still air
@@ -130,7 +132,8 @@ def feed_filter(t: EstimatorTables, w: EstimatorWork, signals: Reals) -> None:
     w.est_column[FED_GENERATOR_SPEED] = signals[IN_GENERATOR_SPEED]
     w.est_column[FED_SHAFT] = t.est_shaft_per_moment * in_plane
     w.est_column[FED_FLAP] = t.est_flap_per_moment * out_of_plane
-    w.est_column[FED_TORQUE] = t.est_gear_ratio * signals[IN_TORQUE]
+    w.est_column[FED_TORQUE] = 0.5 * t.est_gear_ratio * (signals[IN_TORQUE] + w.est_memory[MEMO_TORQUE])
+    w.est_memory[MEMO_TORQUE] = signals[IN_TORQUE]
     w.est_column[FED_ACCELERATION] = signals[IN_ACCELERATION] - w.est_memory[MEMO_BIAS]
 
 
@@ -174,8 +177,7 @@ def look_up_loads(t: EstimatorTables, w: EstimatorWork) -> None:
         entry = low + up * (high - low)
         w.est_load[i] = entry * flow * flow
         w.est_slope[i] = (2.0 * entry + (high - low) * float(RATIO_CELLS) * (1.0 - ratio)) * flow
-    spin = w.est_column[KF_SPEED] * w.est_column[KF_SPEED]
-    w.est_load[AERO_FLAP_LOAD] += t.est_flap_offset + t.est_flap_per_spin * spin
+    w.est_load[AERO_FLAP_LOAD] += t.est_flap_offset
 
 
 def restart_search(t: EstimatorTables, w: EstimatorWork) -> None:
@@ -187,8 +189,8 @@ def restart_search(t: EstimatorTables, w: EstimatorWork) -> None:
 def find_wind(t: EstimatorTables, w: EstimatorWork, elapsed: float) -> None:
     """A Gauss-Newton step towards the wind at which the tables give the filter's torque and flap load."""
     surplus = w.est_column[KF_TORQUE] - w.est_column[FED_TORQUE]
-    held_back = t.est_flap_inertia * w.est_memory[MEMO_COSINE] * w.est_memory[MEMO_SINE] * surplus
-    flap_miss = w.est_column[KF_FLAP_LOAD] + held_back - w.est_load[AERO_FLAP_LOAD]
+    w.est_memory[MEMO_HELD_BACK] = t.est_flap_inertia * w.est_memory[MEMO_COSINE] * w.est_memory[MEMO_SINE] * surplus
+    flap_miss = w.est_column[KF_FLAP_LOAD] + w.est_memory[MEMO_HELD_BACK] - w.est_load[AERO_FLAP_LOAD]
     flap_slope = w.est_slope[AERO_FLAP_LOAD]
     torque_miss = t.est_torque_as_flap * (w.est_column[KF_TORQUE] - w.est_load[AERO_TORQUE])
     torque_slope = t.est_torque_as_flap * w.est_slope[AERO_TORQUE]
@@ -252,7 +254,9 @@ def follow_wind(t: EstimatorTables, w: EstimatorWork, elapsed: float) -> None:
     w.est_cue[CUE_FAST_WAKE] += gain * (induced - w.est_memory[MEMO_FAST_WAKE] - w.est_cue[CUE_FAST_WAKE])
     w.est_cue[CUE_SLOW_WAKE] += gain * (induced - w.est_memory[MEMO_SLOW_WAKE] - w.est_cue[CUE_SLOW_WAKE])
     lasting = max(elapsed / LASTING_SECONDS, least)
-    w.est_cue[CUE_LASTING_MISMATCH] += lasting * (w.est_cue[CUE_MISMATCH] - w.est_cue[CUE_LASTING_MISMATCH])
+    w.est_cue[CUE_LASTING_MISMATCH] += lasting * (
+        w.est_cue[CUES_SMOOTHED + CUE_MISMATCH] - w.est_cue[CUE_LASTING_MISMATCH]
+    )
     w.est_cue[CUE_TOWER_RATE] = w.estimate[OUT_TOWER_RATE]
     w.est_cue[CUE_ACCELERATION] = w.est_column[FED_ACCELERATION]
     w.est_cue[CUE_FLAP_LAG] = w.est_column[KF_FLAP] - w.est_load[AERO_FLAP_LOAD]
@@ -291,7 +295,7 @@ def follow_tower(t: EstimatorTables, w: EstimatorWork, elapsed: float) -> None:
         t.est_tower_per_thrust * w.est_load[AERO_THRUST]
         + t.est_tower_weight
         + t.est_tower_drag * w.est_memory[MEMO_WIND] * w.est_memory[MEMO_WIND]
-        + t.est_tower_per_flap * w.est_cue[CUE_FLAP_LAG]
+        + t.est_tower_per_flap * (w.est_cue[CUE_FLAP_LAG] + w.est_memory[MEMO_HELD_BACK])
         - t.est_tower_inertia * acceleration
     )
     miss = elapsed * (w.est_memory[MEMO_STATIC_TOWER] + w.est_fix[FIX_TOWER] - w.estimate[OUT_TOWER])
@@ -308,7 +312,7 @@ def report_estimate(t: EstimatorTables, w: EstimatorWork) -> None:
     """A blade mode is its static deflection under the tables' load, plus what the filter saw beyond that."""
     cosine = w.est_memory[MEMO_COSINE]
     spin = w.est_column[KF_SPEED] * w.est_column[KF_SPEED]
-    force = w.est_load[AERO_FLAP] + cosine * (t.est_flap_weight + t.est_flap_cone * spin)
+    force = w.est_load[AERO_FLAP] + cosine * t.est_flap_weight
     static = force / (t.est_flap_stiffness + t.est_flap_stiffening * spin)
     into_mode = 1.0 / max(cosine, LEAST_COSINE)
     surplus = w.est_column[KF_TORQUE] - w.est_column[FED_TORQUE]
@@ -353,6 +357,7 @@ def start_estimate(t: EstimatorTables, w: EstimatorWork, signals: Reals) -> None
         w.est_cue[i] = 0.0
     for i in range(FIXES):
         w.est_fix[i] = 0.0
+    w.est_memory[MEMO_TORQUE] = signals[IN_TORQUE]
     feed_filter(t, w, signals)
     w.est_column[KF_SPEED] = signals[IN_ROTOR_SPEED]
     w.est_column[KF_PITCH] = signals[IN_PITCH]

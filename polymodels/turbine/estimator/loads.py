@@ -8,7 +8,9 @@ from scipy.ndimage import map_coordinates
 
 from polymodels.turbine.estimator_settings import Moments
 from polymodels.turbine.model import GRAVITY, Array, TableModel
-from polymodels.turbine.parameters import Turbine
+from polymodels.turbine.parameters import BladeMode, Turbine
+
+_GYRATION_ARM = 0.52  # a blade's inertia over its first moment of mass, in radii, as for the NREL 5-MW
 
 
 def aerodynamic_loads(model: TableModel, speed: ArrayLike, wind: ArrayLike, pitch: ArrayLike) -> list[Array]:
@@ -48,15 +50,30 @@ def aerodynamic_moment(turbine: Turbine, moments: Moments, loads: list[Array], p
     return moments.thrust_arm * of_thrust + moments.mode_arm * of_modes
 
 
+def first_mass_moment(turbine: Turbine) -> float:
+    """Of the three blades about the shaft."""
+    return turbine.rotor.inertia / (_GYRATION_ARM * turbine.rotor.radius)
+
+
+def body_moment(turbine: Turbine, moments: Moments) -> tuple[float, float]:
+    """Out of plane: the weight of the tilted rotor's blades, and the moment on the coned ones per speed^2."""
+    tilt, cone = np.radians([turbine.rotor.tilt_deg, turbine.rotor.cone_deg])
+    return (
+        float(-first_mass_moment(turbine) * GRAVITY * np.sin(tilt)),
+        float(moments.centrifugal - turbine.rotor.inertia * np.sin(cone)),
+    )
+
+
 def rated_flap_stiffness(turbine: Turbine) -> float:
     return turbine.flap_mode.stiffness + turbine.flap_mode.centrifugal_stiffness * turbine.control.rated_speed**2
 
 
 def shear_per_flap(turbine: Turbine) -> float:
     """The force that a flap deflection beyond the static one passes to the hub."""
-    mode = turbine.flap_mode
-    # Inertia would give translation_mass / mass, and the air, which acts further out, a sixth less.
-    return 5 / 6 * mode.translation_mass / mode.mass * rated_flap_stiffness(turbine)
+    mode, air = turbine.flap_mode, turbine.flap_damping
+    on_flap, on_tower = (np.interp(0, air.pitch_deg, each) for each in (air.on_flap, air.on_tower))
+    # The ratio of the hub's force to the mode's, from the air and from inertia, for motion at 1 rad/s.
+    return float(abs(on_tower + mode.translation_mass) / (on_flap + mode.mass)) * rated_flap_stiffness(turbine)
 
 
 def moment_per_flap(turbine: Turbine, moments: Moments) -> float:
@@ -65,9 +82,9 @@ def moment_per_flap(turbine: Turbine, moments: Moments) -> float:
     return turbine.rotor.radius * force
 
 
-def flap_body_force(turbine: Turbine) -> tuple[float, float]:
-    """Downwind on the flap mode: weight on the tilted rotor, and the force on the coned blades per speed^2."""
-    mode, rotor = turbine.flap_mode, turbine.rotor
+def body_force(turbine: Turbine, mode: BladeMode) -> tuple[float, float]:
+    """Downwind on a mode: weight on the tilted rotor, and the force on the coned blades per speed^2."""
+    rotor = turbine.rotor
     return (
         float(-mode.translation_mass * GRAVITY * np.sin(np.radians(rotor.tilt_deg))),
         float(-mode.rotation_moment * np.sin(np.radians(rotor.cone_deg))),

@@ -38,7 +38,6 @@ NOISE = dict.fromkeys(STANDARD_SENSORS, 50e3) | {
     "azimuth": 0.0,
 }
 NOISE_SAMPLE_TIME = 0.05
-_GYRATION_ARM = 0.52  # a blade's inertia over its first moment of mass, in radii, as for the NREL 5-MW
 
 
 def logged_readings(log: "Log") -> Array:
@@ -84,16 +83,17 @@ def sensor_readings(
         _weighed(model, row, states, pitch) for row in drivetrain_rows(model).swapaxes(0, 1)
     )
     air = loads.aerodynamic_loads(model, speed, wind - states[:, TOWER_RATE], pitch)
-    (weight, cone), (cosine, _) = loads.flap_body_force(turbine), loads.blade_turn(turbine, pitch)
+    (weight, cone), (cosine, _) = loads.body_force(turbine, mode), loads.blade_turn(turbine, pitch)
     static = (air[2] + cosine * (weight + cone * speed**2)) / (mode.stiffness + mode.centrifugal_stiffness * speed**2)
+    resting, spinning = loads.body_moment(turbine, moments)
     out_of_plane = (
         loads.aerodynamic_moment(turbine, moments, air, pitch)
-        + moments.offset
-        + moments.centrifugal * speed**2
+        + resting
+        + spinning * speed**2
         + loads.moment_per_flap(turbine, moments) * cosine * (states[:, FLAP] - static)
     )
     azimuth = cumulative_trapezoid(rotor_speed, time, initial=0) % math.tau
-    blade_weight = GRAVITY * turbine.rotor.inertia / (3 * _GYRATION_ARM * turbine.rotor.radius)
+    blade_weight = GRAVITY * loads.first_mass_moment(turbine) / 3
     in_plane = [
         moments.torque_share * shaft_torque / 3 + blade_weight * np.sin(azimuth + math.tau * blade / 3)
         for blade in range(3)

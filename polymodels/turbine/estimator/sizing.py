@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polymodels.errors import InputError
+from polymodels.logs import Log
 from polymodels.turbine.estimator.batch import estimate_states
 from polymodels.turbine.estimator.bound import model_fingerprint, settings_of
 from polymodels.turbine.estimator.build import estimator_tables
 from polymodels.turbine.estimator.calibration import fit_corrections, fit_moments
 from polymodels.turbine.estimator.enclosing import error_ellipsoids
-from polymodels.turbine.estimator.records import Record, record_of_run
+from polymodels.turbine.estimator.records import Record, record_of_log, record_of_run
 from polymodels.turbine.estimator.sensors import NOISE_SAMPLE_TIME
 from polymodels.turbine.estimator.simulated import simulated_runs
 from polymodels.turbine.estimator.tables import MOST_WIND, OUT_FILTERED_WIND, OUT_WIND, EstimatorTables
@@ -20,11 +22,11 @@ from polymodels.turbine.model import Array, TableModel
 from polymodels.turbine.parameters import Turbine
 
 # Neighbours overlap by more than a band's width, and a band takes the first that holds it whole.
-WIND_RANGES = ((0, 9.5), (6.5, 11.5), (8.5, 13.5), (10.5, 15.5), (12.5, 19.5), (16.5, MOST_WIND), (0, MOST_WIND))
+WIND_RANGES = ((0, 9.5), (8.5, 13.5), (6.5, 11.5), (10.5, 15.5), (12.5, 19.5), (16.5, MOST_WIND), (0, MOST_WIND))
 MARGIN = 1.05  # on the ellipsoid that just holds every sample
 LEAST_FIELDS, LEAST_FITTED_SECONDS, MOST_FOLDS = 3, 1200.0, 10  # for a calibration
 LEAST_RANGE_SECONDS = 300.0  # of logs, for a range of wind to rest on them
-SIMULATION_WEIGHT = 0.15  # of a simulated sample in the calibration, against a logged one
+SIMULATION_WEIGHT = 0.2  # of a simulated sample in the calibration, against a logged one
 FITTED_SEED, JUDGED_SEED = 7100, 7200
 # The model has no uneven wind, no wake and no higher modes. Without a calibration, the largest errors in OpenFAST's
 # runs of the NREL 5-MW are up to this many times those in its closed loop; `benchmarks/build_estimator.py` prints them.
@@ -56,6 +58,17 @@ def with_error_bound(turbine: Turbine) -> Turbine:
     return turbine.model_copy(update={"estimator": fit_estimator(TableModel(turbine), [])})
 
 
+def estimator_from_logs(model: TableModel, logs: Sequence[Log]) -> tuple[EstimatorSettings, list[str]]:
+    """From those logs of normal operation that will serve, each taken as a wind field, and why the others will not."""
+    records, refusals = [], []
+    for log in logs:
+        try:
+            records.append(record_of_log(model, log, str(log.path)))
+        except InputError as error:
+            refusals.append(str(error).partition(". Name other channels")[0])
+    return fit_estimator(model, records), refusals
+
+
 def fit_estimator(model: TableModel, records: Sequence[Record]) -> EstimatorSettings:
     """Records too few to calibrate on still size the bound. Without any, it rests on the closed loop, widened."""
     fields = list(dict.fromkeys(record.field for record in records))
@@ -78,9 +91,9 @@ def fit_estimator(model: TableModel, records: Sequence[Record]) -> EstimatorSett
     )
     if records:
         evidence = (
-            f"Holds every sample of {len(records)} logs ({len(logged.wind) * NOISE_SAMPLE_TIME:.0f} s at 20 Hz, with "
-            f"sensor noise added), {judge}, and of the model's closed loop in normal operation and in faults, with "
-            f"{MARGIN - 1:.0%} to spare."
+            f"Sized on {len(records)} logs with sensor noise added ({judge}; {len(logged.wind)} samples, in winds of "
+            f"{logged.wind.min():.0f} to {logged.wind.max():.0f} m/s), and on the model's closed loop in normal "
+            f"operation and in faults. It holds each of those samples with {MARGIN - 1:.0%} to spare."
         )
         if unlogged:
             evidence += f" The logs are too short at {', '.join(unlogged)} m/s, where it rests on widened simulation."
@@ -107,7 +120,9 @@ def _ranges(logged: Errors, simulated: Errors) -> tuple[tuple[ErrorRange, ...], 
         parts = [logged.within(low, high), simulated.within(low, high)]
         if len(parts[0]) * NOISE_SAMPLE_TIME < LEAST_RANGE_SECONDS:
             own = parts[1] if len(parts[1]) * NOISE_SAMPLE_TIME >= LEAST_RANGE_SECONDS / 3 else simulated.values
-            parts += [own * WIDENING, -own * WIDENING]
+            # A real rotor's errors need not be correlated as the model's are.
+            signs = np.random.default_rng(JUDGED_SEED).choice([-1, 1], own.shape)
+            parts += [own * WIDENING * signs, -own * WIDENING * signs]
             unlogged.append(f"{low:g} to {high:g}")
         held.append(np.vstack(parts))
     held.append(np.vstack([logged.values, simulated.values, *held]))

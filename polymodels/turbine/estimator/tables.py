@@ -28,7 +28,7 @@ FED_TORQUE, FED_ACCELERATION, KF_COLUMNS = range(17, 20)
 KF_ENTRIES = KF_STATES * KF_COLUMNS
 STEP_CELLS = 20  # from a step of 0 to LONGEST_STEP
 
-# An aerodynamic load is its table's entry times flow^2, where flow = wind + est_flow_per_speed * speed.
+# A load from the air and the cone is its table's entry times flow^2, where flow = wind + est_flow_per_speed * speed.
 AERO_TORQUE, AERO_FLAP_LOAD, AERO_THRUST, AERO_FLAP, AERO_EDGE, AERO_LOADS = range(6)
 RATIO_CELLS, PITCH_CELLS, AZIMUTH_CELLS = 48, 48, 48  # the ratio is wind / flow
 LEAST_WIND, MOST_WIND = 0.5, 46.0
@@ -42,7 +42,7 @@ FIX_WIND, FIX_TOWER, FIX_FLAP, FIX_FLAP_RATE, FIXES = range(5)
 # `est_memory`
 MEMO_AGE, MEMO_STEP, MEMO_WIND, MEMO_FREE_WIND, MEMO_FILTERED_WIND, MEMO_PITCH, MEMO_FAST_WAKE = range(7)
 MEMO_SLOW_WAKE, MEMO_ACCELERATION, MEMO_BIAS, MEMO_STATIC_TOWER, MEMO_COSINE, MEMO_SINE = range(7, 13)
-MEMO_ATTACHED, MEMO_LOST, MEMO_SIZE = range(13, 16)
+MEMO_ATTACHED, MEMO_LOST, MEMO_HELD_BACK, MEMO_TORQUE, MEMO_SIZE = range(13, 18)
 
 
 class EstimatorTables(NamedTuple):
@@ -60,14 +60,12 @@ class EstimatorTables(NamedTuple):
     est_shaft_per_moment: float
     est_flap_per_moment: float
     est_flap_offset: float  # the filter's flap with no load and no speed
-    est_flap_per_spin: float  # and its growth with speed^2
     est_torque_as_flap: float  # a miss in torque counts like a miss in flap of this many times its size
     est_least_slope: float  # of flap in wind, below which the wind is moved with caution
 
     est_flap_stiffness: float
     est_flap_stiffening: float  # per speed^2
     est_flap_weight: float
-    est_flap_cone: float  # per speed^2
     est_flap_inertia: float  # deflection per unit of the torque that speeds the rotor up
     est_edge_inertia: float
     est_reference_cosine: float
