@@ -28,7 +28,7 @@ STRUCTURE_SHARE = 1 / 16  # of a squared error's bound, for what pitch changes i
 BENDS = np.r_[0, np.geomspace(0.1, 30, 7)]  # tried: how much a squared error's bound grows at the usual distance
 SPARE = 1.002  # covers rounding to 4 digits
 
-_rounded = np.vectorize(significant, [float])
+rounded = np.vectorize(significant, [float])
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,20 +94,20 @@ def _grids(model: TableModel) -> tuple[Array, Array, Array]:
 def fit_running(model: TableModel, around: Surroundings, speed: float, spreads: tuple[float, float]) -> RunningFit:
     """The fit is closest at this speed and the band's centre, and within `spreads` of them in speed and wind."""
     nodes = around.nodes(model)
-    origin = _rounded([speed, around.wind.center, np.mean(around.section.pitch)], 4)
+    origin = rounded([speed, around.wind.center, np.mean(around.section.pitch)], 4)
     axes = [grid[near] - at for grid, near, at in zip(_grids(model), nodes, origin, strict=True)]
     design = np.stack(np.broadcast_arrays(1.0, *np.ix_(*axes)), axis=-1)
     table = model.running.loads[nodes] @ model.gain[FORCED, :].T
     distances = (design[..., 1:3] / spreads) ** 2
     closeness = 1 / (1 + distances.sum(axis=-1, keepdims=True))
     solved = np.linalg.lstsq(*((each * closeness).reshape(closeness.size, -1) for each in (design, table)))[0]
-    affine = _rounded(solved.T, 6)
+    affine = rounded(solved.T, 6)
     missed = table - design @ affine.T
     shapes = _apart((missed * closeness).reshape(-1, len(MODES)))
     to_errors = np.linalg.inv(shapes).round(14)
 
     lines = (model.linear[nodes[2]][:, FORCED], model.generator_gain[nodes[2]][:, FORCED])
-    linear, braking = (_rounded((each.max(axis=0) + each.min(axis=0)) / 2, 7) for each in lines)
+    linear, braking = (rounded((each.max(axis=0) + each.min(axis=0)) / 2, 7) for each in lines)
     by_state = np.abs(to_errors @ (lines[0] - linear)).max(axis=0)
     by_torque = np.abs((lines[1] - braking) @ to_errors.T).max(axis=0) * around.torque
     squares = (np.abs(missed @ to_errors.T).max(axis=2) + by_torque + 1e-6 * np.abs(table).max(axis=(0, 1, 2))) ** 2
@@ -117,10 +117,10 @@ def fit_running(model: TableModel, around: Surroundings, speed: float, spreads: 
     growth = 1 + (distances[:, :, 0] - (steps / spreads) ** 2 / 4).reshape(-1, 2) @ tried.T
     levels = (squares.reshape(-1, 1, len(MODES)) / np.maximum(growth, 1e-9)[..., None]).max(axis=0)
     best = (levels * (1 + tried.sum(axis=1, keepdims=True))).argmin(axis=0)
-    errors = _rounded(SPARE**2 * np.sqrt(levels[best, range(len(MODES))] / (1 - STRUCTURE_SHARE)), 4)
-    bends = _rounded(tried[best] / np.square(spreads), 4)
+    errors = rounded(SPARE**2 * np.sqrt(levels[best, range(len(MODES))] / (1 - STRUCTURE_SHARE)), 4)
+    bends = rounded(tried[best] / np.square(spreads), 4)
     counts = np.count_nonzero(by_state, axis=1)[:, None]
-    weights = _rounded(SPARE * counts / STRUCTURE_SHARE * (by_state / errors[:, None]) ** 2, 4)
+    weights = rounded(SPARE * counts / STRUCTURE_SHARE * (by_state / errors[:, None]) ** 2, 4)
     return RunningFit(origin, linear, braking, affine, shapes, errors, bends, weights)
 
 
@@ -131,7 +131,7 @@ def _apart(missed: Array) -> Array:
     factor = np.linalg.cholesky(moments + np.diag(1e-4 * np.diag(moments) + 1e-30))
     shapes = np.empty_like(factor)
     shapes[order] = factor / np.diag(factor)
-    return np.asarray(_rounded(shapes, 4))
+    return np.asarray(rounded(shapes, 4))
 
 
 def encloses_running(model: TableModel, around: Surroundings, fit: RunningFit) -> bool:

@@ -13,14 +13,13 @@ out in closed form. Nothing is solved for but those multipliers, which are set f
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from polymodels.turbine.band_tables import significant
 from polymodels.turbine.model import Array
-from safety.checking.permit_problem import WIDTH
+from polymodels.turbine.sectors.running import rounded
 from safety.supervisor.permit.forms import (
     above_both,
     greatest_over,
@@ -30,44 +29,23 @@ from safety.supervisor.permit.forms import (
     positive_part,
     transposed,
 )
+from safety.supervisor.permit.task import STRICT_SHARE, Task
+from safety.supervisor.permit.weights import input_weights
 
 STRICT = 2e-6  # every matrix keeps this far from singular: a hundred times what rounding moves it
-STRICT_SHARE = 0.999  # of a multiplier, is counted on for the same reason
 # The rest were tuned on the built-in turbine, and decide only how much room is lost.
 MOST_DEGREE = 10  # in time
-SETTLING_ROUNDS, OVERSHOOT = 40, 1.1
-CAUTIONS = (1.0, 2.0, 5.0, 20.0)  # factors on the inputs' multipliers, tried in turn; a long horizon needs more than 1
+SETTLING_ROUNDS, OVERSHOOT, ESCAPED = 40, 1.1, 1e6
+CAUTIONS = (1.05, 1.25, 1.6, 2.5, 6.0, 20.0)  # factors on the inputs' best weights
 BROAD_SHARE, BROAD_RADIUS = 0.1, 2.5  # real operation is not normal, so points all around count too
-CURVATURE_FACTOR = 1.5  # with 1, W can come near to escaping to infinity within the horizon
 BLENDS = (0.0, 0.5, 0.75, 0.9, 0.96)  # tried: the weight of the bounds on fewer variables, which are tighter in those
-_rounded = np.vectorize(significant, [float])
 
 
 class NoBound(Exception):
     """The message says why."""
 
 
-@dataclass(frozen=True)
-class Task:
-    """Forms are over 1 and the variables that the barrier needs, and then any inputs. See `permit_problem.Cell`."""
-
-    name: str
-    barrier: Array  # by Bernstein coefficient across, and sector
-    rates: Array  # by end of the sector, and sector
-    bounds: Array  # by sector and bounded input
-    errors: Array  # each is >= 0 at the estimator's error; the last bounds every variable
-    usual: Array  # by knot: 1 and the variables in normal operation, from 1 and standard normal ones
-    horizon: float
-    energy: float
-    power: float
-
-    @property
-    def size(self) -> int:
-        return self.barrier.shape[-1]
-
-
 class Bound(NamedTuple):
-    line: Array  # by end and sector
     ahead: Array  # by Bernstein coefficient in time, end and sector
     gains: Array  # by sector
     input_multipliers: Array  # by sector and bounded input
@@ -75,90 +53,62 @@ class Bound(NamedTuple):
     test: Array  # by knot
 
 
-def needed_size(size: int, rates: Array, bounds: Array) -> int:
-    """The least count of first variables, from `size` on, that the others neither drive nor bound the inputs of."""
-    while size < WIDTH:
-        driving = rates[..., :size, :].any(axis=(0, 1, 2))
-        if not (driving[size:WIDTH].any() or bounds[:, driving[WIDTH + 1 :], size:WIDTH].any()):
-            break
-        size += 1
-    return size
-
-
 def find_bound(task: Task) -> Bound:
-    ends = line_above(task.barrier, task.usual[1:])
-    rough = _tuned(task, np.concatenate([ends[0], ends[1, -1:]]))
-    return _tuned(task, rough.test)
-
-
-def _tuned(task: Task, guide: Array) -> Bound:
-    """For the points at which `guide`, a form for each knot, is nearest to normal operation."""
-    broad = task.usual * np.r_[1, np.full(task.size - 1, BROAD_RADIUS)]
-    near = nearest_approach(guide, task.usual)
-    moments = (1 - BROAD_SHARE) * near @ transposed(near) + BROAD_SHARE * broad @ transposed(broad)
-    at_knots, unit = np.linalg.cholesky(moments), STRICT * np.eye(task.size)
+    # A first guess at the test, with no look-ahead, shows where normal operation comes nearest to it.
+    at_knots = np.concatenate([task.barrier[0], task.barrier[-1, -1:]])
+    guess = with_error(task, at_knots[None], np.linalg.cholesky(_moments(task, at_knots)))[1][0]
+    moments, unit = _moments(task, guess), STRICT * np.eye(task.size)
     # W is taken at true states, which the error and the inputs move far where normal operation is narrow.
-    middle = (moments[:-1] + moments[1:]) / 2
-    sizes = _input_sizes(task, np.linalg.cholesky(middle))
-    moved, error = task.horizon * task.rates[0, :, :, task.size :] * sizes[:, None], _error_axes(task.errors[-1])[2]
-    within = np.linalg.cholesky(middle + moved @ transposed(moved) + error @ error.T)
+    error = _error_axes(task.errors[-1])[2]
+    starts = (moments[:-1] + moments[1:]) / 2 + error @ error.T
+    moved = task.horizon * task.rates[0, :, :, task.size :] * task.input_sizes(starts)[:, None]
+    within, roots = np.linalg.cholesky(starts + moved @ transposed(moved)), np.linalg.cholesky(moments)
 
-    line = line_above(task.barrier, within) + 2 * unit
+    ahead, gains, multipliers = _best_ahead(task, line_above(task.barrier, within) + 2 * unit, starts, within)
+    error_multipliers, ends = with_error(task, ahead[0], np.array([roots[:-1], roots[1:]]))
+    test = np.concatenate([ends[0, :1], above_both(ends[1, :-1], ends[0, 1:], roots[1:-1]), ends[1, -1:]])
+    return Bound(ahead, gains, multipliers, error_multipliers, test + unit)
+
+
+def _moments(task: Task, forms: Array) -> Array:
+    """By knot, the second moments of the points at which normal operation may be refused."""
+    broad = task.usual * np.r_[1, np.full(task.size - 1, BROAD_RADIUS)]
+    near = nearest_approach(forms, task.usual)
+    return (1 - BROAD_SHARE) * near @ transposed(near) + BROAD_SHARE * broad @ transposed(broad)
+
+
+def _best_ahead(task: Task, line: Array, starts: Array, root: Array) -> tuple[Array, Array, Array]:
+    """W, the gains and the multipliers. At the best weights W can be too steep for its degree, so more are tried."""
+    weights = input_weights(task, line.mean(axis=0), starts)
+    best, chosen, least = np.zeros((_degree(task) + 1, *line.shape)), weights.copy(), np.full(len(weights), np.inf)
     for caution in CAUTIONS:
-        gains, multipliers = _input_multipliers(task, line.mean(axis=0), sizes, within, caution)
-        if (ahead := _ahead(task, line, _supply(task, gains, multipliers), within)) is not None:
+        gains, multipliers = task.multipliers(caution * weights)
+        ahead, settled = _ahead(task, line, task.supply(gains, multipliers), root)
+        ahead[..., 0, 0] += gains * task.energy
+        cost = np.where(settled, (ahead[0] * starts).sum(axis=(0, 2, 3)), np.inf)
+        better = cost < least
+        if np.isfinite(least).all() and not better.any():
             break
-    else:
+        best[:, :, better], chosen[better], least[better] = ahead[:, :, better], caution * weights[better], cost[better]
+    if np.isinf(least).any():
         raise NoBound(f"no bound was found on how far the barrier {task.name} can rise in {task.horizon:g} s")
-    ahead[..., 0, 0] += gains * task.energy
-    error_multipliers, ends = with_error(task, ahead[0], np.array([at_knots[:-1], at_knots[1:]]))
-    test = np.concatenate([ends[0, :1], above_both(ends[1, :-1], ends[0, 1:], at_knots[1:-1]), ends[1, -1:]])
-    return Bound(line, ahead, gains, multipliers, error_multipliers, test + unit)
+    return best, *task.multipliers(chosen)
 
 
-def _input_sizes(task: Task, root: Array) -> Array:
-    """By sector, the root mean square that each input can have over the horizon."""
-    size, gust = task.size, max(task.energy / task.horizon + task.power, 1e-6)
-    squares = mean_of(task.bounds[:, :, :size, :size], root[:, None]) + task.bounds[:, :, size, size] * gust
-    return np.asarray(np.sqrt(np.c_[np.full(len(squares), gust), squares]))
+def _degree(task: Task) -> int:
+    """W's degree in time. The recursion below is Taylor's series, and a form rings twice as fast as its states."""
+    fastest = np.abs(np.linalg.eigvals(task.rates[0, :, :, : task.size])).max()
+    return min(max(math.ceil(1 + 2.5 * task.horizon * fastest), 2), MOST_DEGREE)
 
 
-def _input_multipliers(task: Task, form: Array, sizes: Array, root: Array, caution: float) -> tuple[Array, Array]:
-    """An input of size a that the form feels as 2 g u is best charged m (a^2 - u^2) with m = |g| / a.
-
-    More is needed for the form's curvature H, over the horizon: h H <= diag(h sqrt(H_jj) / a_j sum of sqrt(H_kk) a_k).
-    """
-    size, h = task.size, task.horizon
-    gains = task.rates[0, :, :, size:]
-    bends = task.bounds[:, :, size, size]
-    felt = np.linalg.norm(transposed(gains) @ form @ root, axis=-1) + 1e-4 * np.linalg.norm(gains, axis=1)
-    curved = np.sqrt(np.einsum("sij,sik,skj->sj", gains, positive_part(form, root), gains).clip(0))
-    each = caution * (felt + CURVATURE_FACTOR * h * curved * (curved * sizes).sum(axis=1, keepdims=True)) / sizes
-    multipliers = _rounded(each[:, 1:], 4)
-    # The errors' bounds grow with the gust, which its own multiplier must outweigh.
-    return _rounded(each[:, 0] + 1.001 * (multipliers * bends).sum(axis=1), 4), multipliers
-
-
-def _supply(task: Task, gains: Array, multipliers: Array) -> Array:
-    """What the multipliers add to dW/dt."""
-    supply, inputs = np.einsum("sj,sjvw->svw", multipliers, task.bounds), range(task.size, task.bounds.shape[-1])
-    supply[:, 0, 0] += gains * task.power
-    supply[:, task.size, task.size] -= gains
-    own = supply[:, inputs, inputs]
-    supply[:, inputs, inputs] = np.where(own == 0, -1, STRICT_SHARE * own)  # an input with no multiplier has no effect
-    return np.asarray(supply)
-
-
-def _ahead(task: Task, line: Array, supply: Array, root: Array) -> Array | None:
+def _ahead(task: Task, line: Array, supply: Array, root: Array) -> tuple[Array, NDArray[np.bool_]]:
     """W's coefficients C_k, which are found from the horizon backwards. With F(W) the most that W can rise, they need
 
         k (C_k - C_k-1) + (n - k) (C_k+1 - C_k) >= h F(C_k),   C_k >= C_0 = the line.
 
-    Each condition but the last gives the next coefficient. That one is met by raising C_n until it settles.
+    Each condition but the last gives the next coefficient. For that one C_n is raised, and by sector it may not settle.
     """
-    size, unit = task.size, STRICT * np.eye(task.size)
-    fastest = np.abs(np.linalg.eigvals(task.rates[0, :, :, :size])).max()
-    degree = min(max(math.ceil(1 + 2.5 * task.horizon * fastest), 2), MOST_DEGREE)
+    size, unit, degree = task.size, STRICT * np.eye(task.size), _degree(task)
 
     def rise(ends: Array) -> Array:
         moving = np.zeros((3, *supply.shape))
@@ -169,15 +119,16 @@ def _ahead(task: Task, line: Array, supply: Array, root: Array) -> Array | None:
     found = [line]
     for k in range(degree):
         step = (rise(found[k]) - k * (found[k] - found[k - 1])) / (degree - k)
-        found.append(above_both(line, found[k] + step, root))
+        found.append(above_both(line, found[k] + step, root).clip(-ESCAPED, ESCAPED))
     for _ in range(SETTLING_ROUNDS):
         short = rise(found[-1]) - degree * (found[-1] - found[-2])
-        if not np.abs(short).max() < 1e6:
+        settled = np.linalg.eigvalsh(short).max(axis=(0, 2)) < STRICT / 2
+        escaped = np.abs(found).max(axis=(0, 1, 3, 4)) >= ESCAPED
+        if (done := settled | escaped).all():
             break
-        if np.linalg.eigvalsh(short).max() < STRICT / 2:
-            return np.array(found[::-1])
-        found[-1] = found[-1] + OVERSHOOT / degree * positive_part(short + unit, root)
-    return None
+        lift = OVERSHOOT / degree * positive_part(short + unit, root)
+        found[-1] = (found[-1] + lift * ~done[:, None, None]).clip(-ESCAPED, ESCAPED)
+    return np.array(found[::-1]), settled & ~escaped
 
 
 def _error_axes(error: Array) -> tuple[float, Array, Array]:
@@ -213,7 +164,7 @@ def _with_blend(error: Array, forms: Array, root: Array) -> tuple[Array, Array]:
     squares, least = ((slopes @ root) ** 2).sum(axis=-1), 1.01 * curvatures.max(axis=-1).clip(0) + 1e-4
     tried = least + np.geomspace(1e-4, 1e3, 120)[:, None, None]
     costs = tried * level + (squares / (tried[..., None] - curvatures)).sum(axis=-1)
-    chosen = _rounded(np.take_along_axis(tried, costs.argmin(axis=0)[None], 0)[0], 4)
+    chosen = rounded(np.take_along_axis(tried, costs.argmin(axis=0)[None], 0)[0], 4)
     added = transposed(slopes) @ (slopes / (STRICT_SHARE * chosen[..., None] - curvatures)[..., None])
     added[..., 0, 0] += chosen * level
     return chosen, shift.T @ forms @ shift + added

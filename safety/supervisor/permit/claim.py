@@ -32,8 +32,9 @@ from safety.checking.permit_problem import (
     permit_problem,
 )
 from safety.proofs.certificate import Claim, polynomial_in
-from safety.supervisor.permit.bounds import STRICT, Bound, NoBound, Task, find_bound, needed_size
+from safety.supervisor.permit.bounds import STRICT, Bound, NoBound, find_bound
 from safety.supervisor.permit.forms import transposed
+from safety.supervisor.permit.task import Task, needed_size
 from safety.turbine.claim import Proof, constant, on_box
 
 TIME = "time"

@@ -14,10 +14,11 @@ from safety.checking.matching import turbine_of
 from safety.checking.permit_binding import settings_of
 from safety.checking.permit_problem import Setting
 from safety.proofs.certificate import Certificate, Claim
-from safety.supervisor.permit.bounds import Task, with_error
+from safety.supervisor.permit.bounds import with_error
 from safety.supervisor.permit.claim import BandPermit
 from safety.supervisor.permit.forms import mean_of
 from safety.supervisor.permit.margins import band_margins, scaled
+from safety.supervisor.permit.task import Task
 from safety.supervisor.tables import PITCH, Reals
 from solvers import bernstein
 
