@@ -2,8 +2,8 @@
 
 The master holds the structure's matrix inequalities, and sees each stage's subsystem only as linear cuts on its supply
 rate. Each subproblem then finds how far the proposed rate falls below zero, and where. That shortfall has a price in
-the objective, so every iteration gives a point that holds exactly: an upper bound. Cuts are only ever added, so the
-master's own bound is below all that the loop can still reach.
+the objective, so every iteration gives a point that holds exactly: an upper bound. Cuts are only ever added or
+tightened, so the master's own bound is below all that the loop can still reach.
 """
 
 from __future__ import annotations
@@ -23,6 +23,10 @@ from solvers.master.supply import Supplier
 
 RATES = 1  # the group of a stage's unknowns that holds both ends of its supply rate
 SLACK_SHARE = 0.002  # of the objective: what the subproblems may give away by not splitting further
+# The cuts keep a rate this share of its mean above zero, so that its proof needs few splits; more where a dip is dear.
+LIFT, LIFT_GROWTH = 0.01, 1.5
+# A stage that fell short is lifted by this many times its shortfall. New cuts alone would only move a large rate's dips.
+RELIFT = 1.5
 
 
 @dataclass(frozen=True)
@@ -44,10 +48,12 @@ def cut_until_settled(parts: Parts, settings: Settings, plan: Plan, joint: bool 
     """`joint` gives the master cuts that settle every subproblem at once: one larger program, and no loop."""
     program, layout, started = parts.structure, parts.structure.layout, time.monotonic()
     columns = slice(layout.starts[RATES], layout.starts[RATES + 1])
-    cuts = parts.subsystems.sufficient_cuts() if joint else parts.subsystems.first_cuts(parts.prices)
+    cuts = parts.subsystems.sufficient_cuts() if joint else parts.subsystems.first_cuts()
+    mean = cuts.mean(axis=1)
+    lifts = (0 if joint else LIFT) * (parts.prices / np.median(parts.prices)).clip(1, 4) ** LIFT_GROWTH
     best, lower = Agreement(), -math.inf
     for number in range(1, (1 if joint else plan.iterations) + 1):
-        rows = Rows(columns, np.zeros(cuts.shape[:2]), cuts)
+        rows = Rows(columns, np.zeros(cuts.shape[:2]), cuts - (lifts[:, None] * mean)[:, None])
         solution = solve_chain(replace(program, constraints=(*program.constraints, rows)), settings)
         if not solution.status.has_point:
             best.status, best.detail = Stop.SUBPROBLEM_FAILED, solution.detail
@@ -71,5 +77,6 @@ def cut_until_settled(parts: Parts, settings: Settings, plan: Plan, joint: bool 
         if stop := next((reason for met, reason in stops if met), None):
             best.status = stop
             break
+        lifts = lifts + RELIFT * shortfalls / (mean * local[:, columns]).sum(axis=1).clip(1e-12)
         cuts = np.concatenate([cuts, parts.subsystems.cuts_at(np.array([each.points for each in minima]))], axis=1)
     return best

@@ -17,8 +17,6 @@ from solvers.chain import Array, by_entry
 # Tuned on the turbine's barriers: with these, the master's first answer is within about 1% of the best.
 FIRST_CUTS = (13, 19)  # along s and u
 CROWDING = 0.3  # of the cuts towards the box's faces, from 0 for even steps to 1 for Chebyshev's
-# A rate keeps this share of its mean above zero, so that its proof needs few splits; and more where a dip is dear.
-LIFT, LIFT_GROWTH = 0.01, 1.5
 NEW_CUTS, MOST_SPLITS = 8, 40
 JOINT_PARTS = (1, 2, 2)
 
@@ -48,7 +46,7 @@ class Supplier:
             slopes = np.moveaxis(np.tensordot(slopes, matrix, (1, 1)), -1, 3)
         return slopes.reshape(len(slopes), -1, slopes.shape[-1])
 
-    def first_cuts(self, prices: Array) -> Array:
+    def first_cuts(self) -> Array:
         """Cuts on a grid, with a cushion: they ask it of a spline's control points, which lie below its dips."""
         axes, weights = [bernstein.nodes(self._degrees[0])], [bernstein.from_values(self._degrees[0])]
         for steps in (np.linspace(0, 1, count) for count in FIRST_CUTS):
@@ -59,9 +57,7 @@ class Supplier:
             for k in range(1, len(steps), 2):
                 matrix[k, k - 1 : k + 2] = -0.5, 2, -0.5
             weights.append(matrix)
-        slopes = self._slopes_on(axes, weights)
-        lifts = LIFT * (prices / np.median(prices)).clip(1, 4) ** LIFT_GROWTH
-        return np.asarray(slopes - lifts[:, None, None] * slopes.mean(axis=1, keepdims=True))
+        return self._slopes_on(axes, weights)
 
     def sufficient_cuts(self) -> Array:
         """Every Bernstein coefficient on a few parts of the box. A rate that meets them is nonnegative."""
