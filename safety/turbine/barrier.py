@@ -48,10 +48,13 @@ class Found:
     duty: Duty
     radius: float = 0.0
     numbers: Numbers | None = None
-    pressure: list[float] = field(default_factory=list)  # none if the solver failed
+    pressure: list[list[float]] = field(default_factory=list)  # by side and sector; none if the solver failed
     iterations: list[dict[str, Any]] = field(default_factory=list)
     stop: str = ""
     reused: bool = False
+
+    def eased(self) -> list[Duty]:
+        return self.duty.eased(np.sum(self.pressure, axis=0)) if self.pressure else []
 
     @property
     def reason(self) -> str:

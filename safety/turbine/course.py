@@ -12,11 +12,11 @@ import numpy as np
 
 from polymodels.turbine.allowance import reduced_limit, tightest_limit, unit_of
 from polymodels.turbine.allowance_settings import BLADES
-from polymodels.turbine.model import OUTPUTS, TableModel
+from polymodels.turbine.model import OUTPUTS, Array, TableModel
 from polymodels.turbine.operation import broken_limits, lowest_pitch, normal_operation
 from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.sectors.fits import fit_sectors
-from polymodels.turbine.sectors.tube import Room, Survey, build_tube, lateness, survey
+from polymodels.turbine.sectors.tube import Room, Survey, build_tube, survey
 from polymodels.turbine.worst_case import Violation, radius_upper
 from safety.results import Progress, silent
 from safety.turbine.band import RANGES, Band, Duty
@@ -31,8 +31,9 @@ DESIGN_STEP = 0.5  # so that a small change of a limit keeps the cached barriers
 TOO_WIDE, NARROWING = 0.7, 0.8  # a tube that proves less than this share of its radius is tried again, smaller
 # The effort, tuned on the built-in turbine. More of it proves a little more, and takes longer to find and to check.
 AIM = 0.91  # of the upper bound, or of the design radius if that is less
-MOST_WIDENINGS, WIDENING = 2, 1.6
-HELD_BACK = 0.2  # the share of a barrier's pressure that counts
+MOST_WIDENINGS, WIDENING = 4, 1.6
+HELD_BACK = 0.2  # the share of a barrier's pressure on a side, from which that side is widened
+PRESSED, WIDENING_RAMP = (0.08, 0.95), 4  # it is widened between these quantiles, and less so for this many sectors
 MOST_EASINGS = 4
 NEAR, WORTHWHILE = 0.9, 1.01  # from this share of the aim on, an easing must gain by this factor to be kept
 
@@ -146,7 +147,8 @@ class BandProof:
 
     def _tube(self, radius: float, aim: float) -> Course:
         """A tube that its own barriers can keep a run in: it is widened where they fall short."""
-        found, best, rooms = None, None, dict.fromkeys(RANGES, (1.0, 1.0))
+        found, best = None, None
+        rooms: dict[str, Room] = dict.fromkeys(RANGES, 1.0)
         for _ in range(MOST_WIDENINGS + 1):
             arguments = (self.model.turbine, self.outcome.center, radius, found, [*rooms.values()])
             ((band, found),) = yield [Step(partial(model_band, *arguments))]
@@ -158,14 +160,14 @@ class BandProof:
                 best = band, ranges
             if not (short := [each for each in ranges if each.radius < aim and each.pressure]):
                 break
-            rooms |= {each.duty.subject: _widened(rooms[each.duty.subject], band, each) for each in short}
+            rooms |= {each.duty.subject: rooms[each.duty.subject] * _widening(each) for each in short}
         return best
 
     def _ease(self, band: Band, barriers: list[Found], aim: float) -> Course:
         """While the barrier that binds falls short of the aim, share its duty out among easier ones."""
         for _ in range(MOST_EASINGS):
             binding = _least(barriers)
-            if binding.radius >= aim or not binding.pressure or not (duties := binding.duty.eased(binding.pressure)):
+            if binding.radius >= aim or not (duties := binding.eased()):
                 return
             eased = yield [self._barrier(band, duty) for duty in duties]
             if _least(eased).radius < binding.radius * (WORTHWHILE if binding.radius > NEAR * aim else 1):
@@ -193,11 +195,16 @@ class BandProof:
         self.say(f"the exact checker accepts radius {radius:g}")
 
 
-def _widened(room: tuple[float, float], band: Band, found: Found) -> tuple[float, float]:
-    """More room early, late or both: wherever the barrier is held back. Room elsewhere would only cost the limits."""
-    pitches = np.array([sector.section.pitch[0] for sector in band.sectors])
-    late = float(np.average(lateness(pitches, band.normal), weights=found.pressure))
-    return room[0] * (WIDENING if 1 - late > HELD_BACK else 1), room[1] * (WIDENING if late > HELD_BACK else 1)
+def _widening(found: Found) -> Array:
+    """By side and knot: more room wherever the barrier is held back. Room elsewhere would only cost the limits."""
+    pressure = np.array(found.pressure)
+    knots = np.arange(pressure.shape[1] + 1)
+    factors = np.ones((len(pressure), len(knots)))
+    for side in np.flatnonzero(pressure.sum(axis=1) > HELD_BACK * pressure.sum()):
+        first, last = np.searchsorted(np.cumsum(pressure[side]) / pressure[side].sum(), PRESSED)
+        corners = (first - WIDENING_RAMP, first, last + 1, last + 1 + 2 * WIDENING_RAMP)
+        factors[side] = np.interp(knots, corners, (1, WIDENING, WIDENING, 1))
+    return factors
 
 
 def _in_steps(radius: float) -> float:

@@ -130,8 +130,8 @@ class Structure:
         return np.asarray(np.maximum(1 - ((middles - normal.mean[-1]) / reach) ** 2, LEAST_SLICE) ** -0.5).round(2)
 
     def pressure(self, weights: list[Array]) -> Array:
-        """By sector of the duty, how hard its unsafe sets hold the radius back: their part of the dual point."""
-        return np.asarray(sum(each[:, :, 0, 0].sum(axis=1) for each in weights[1 : 1 + len(self.duty.sides)]))
+        """By side and sector, how hard its unsafe sets hold the radius back: their part of the dual point."""
+        return np.array([each[:, :, 0, 0].sum(axis=1) for each in weights[1 : 1 + len(self.duty.sides)]])
 
     def parts(self) -> Parts:
         layout = self.layout

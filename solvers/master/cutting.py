@@ -25,8 +25,9 @@ RATES = 1  # the group of a stage's unknowns that holds both ends of its supply 
 SLACK_SHARE = 0.002  # of the objective: what the subproblems may give away by not splitting further
 # The cuts keep a rate this share of its mean above zero, so that its proof needs few splits; more where a dip is dear.
 LIFT, LIFT_GROWTH = 0.01, 1.5
-# A stage that fell short is lifted by this many times its shortfall. New cuts alone would only move a large rate's dips.
-RELIFT = 1.5
+# New cuts only move the shallow dips of a large rate. So a stage whose shortfall is under this share of its mean is
+# lifted further, by a little more than that.
+SHALLOW, RELIFT = 0.03, 1.5
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ def cut_until_settled(parts: Parts, settings: Settings, plan: Plan, joint: bool 
         if stop := next((reason for met, reason in stops if met), None):
             best.status = stop
             break
-        lifts = lifts + RELIFT * shortfalls / (mean * local[:, columns]).sum(axis=1).clip(1e-12)
+        depths = shortfalls / (mean * local[:, columns]).sum(axis=1).clip(1e-12)
+        lifts = lifts + RELIFT * np.where(depths < SHALLOW, depths, 0)
         cuts = np.concatenate([cuts, parts.subsystems.cuts_at(np.array([each.points for each in minima]))], axis=1)
     return best

@@ -31,7 +31,7 @@ EARLY_AND_LATE_DEG = (18, 36)  # past the usual start
 # More of it, early and late, as a share of rated speed.
 SPEED_EXTRA = (0.048, 0.09)
 TOWER_RATE_ROOM = (0.25, 0.5)  # of the rate that the search found, likewise
-Room = float | tuple[float, float]  # a multiple of the usual room; or one for early and one for late
+Room = float | Array  # a multiple of the usual room: one, or one for each side (upper, lower) and knot
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +95,6 @@ def survey(model: TableModel, normal: Normal, band: WindBand, radius: float) -> 
     return Survey(radius, edges, *sides, sizes)  # type: ignore[call-arg]
 
 
-def lateness(pitch: Array, normal: Normal) -> Array:
-    """From 0 early in a shutdown to 1 late in it."""
-    return np.asarray(np.interp(np.degrees(pitch - normal.mean[-1]), EARLY_AND_LATE_DEG, (0, 1)))
-
-
 def build_tube(
     model: TableModel, normal: Normal, band: WindBand, found: Survey, speed_room: Room = 1, rate_room: Room = 1
 ) -> list[Section]:
@@ -107,20 +102,17 @@ def build_tube(
 
     It ends where the tables do. Its faces are continuous, so a run cannot leave it by passing into the next sector.
     """
-    late = lateness(found.knots, normal)
-
-    def along(room: Room) -> Array:
-        return np.asarray(np.interp(late, (0, 1), np.broadcast_to(room, 2)))
-
-    extra = along(SPEED_EXTRA) * model.turbine.control.rated_speed
-    room = along(speed_room) * (SPEED_ROOM * (found.fastest - found.slowest) / 2 + extra)
-    rate = found.tower_rate * (1 + along(rate_room) * along(TOWER_RATE_ROOM))
+    past_start, shape = np.degrees(found.knots - normal.mean[-1]), (2, len(found.knots))
+    extra = np.interp(past_start, EARLY_AND_LATE_DEG, SPEED_EXTRA) * model.turbine.control.rated_speed
+    above, below = np.broadcast_to(speed_room, shape) * (SPEED_ROOM * (found.fastest - found.slowest) / 2 + extra)
+    usual = np.interp(past_start, EARLY_AND_LATE_DEG, TOWER_RATE_ROOM)
+    rate = found.tower_rate * (1 + np.broadcast_to(rate_room, shape).max(axis=0) * usual)
     speeds, winds = model.speed_grid, model.wind_grid
     rate_in_table = min(band.center - winds[0], winds[-1] - band.center) - band.excursion
     sides = (
         found.knots,
-        np.maximum(found.slowest - room, speeds[0] + 1e-3).round(3),
-        np.minimum(found.fastest + room, speeds[-1] - 1e-3).round(3),
+        np.maximum(found.slowest - below, speeds[0] + 1e-3).round(3),
+        np.minimum(found.fastest + above, speeds[-1] - 1e-3).round(3),
         (np.minimum(rate, rate_in_table - 1e-3) if rate_in_table > 0.01 else rate).round(3).clip(1e-3),
     )
     return [Section(*ends) for ends in zip(*(pairwise(side.tolist()) for side in sides), strict=True)]
