@@ -60,7 +60,7 @@ class GustStructure(Structure):
     def _wind_bound(self, one: Array, free: Array) -> tuple[NDArray[np.intp], Array]:
         return np.array([self.nu]), np.tile(square(free) - square(one), (len(self.sectors), 1, 1, 1))
 
-    def _start(self) -> Inequalities:
+    def _starts(self) -> list[Inequalities]:
         """In (1, u, s), where the states are the centre plus a factor times u, and q = |u|^2."""
         band, rows = self.band, np.eye(len(STATES) + 2)
         one, u, s = rows[0], rows[FIRST_STATE:-1], rows[-1]
@@ -70,10 +70,11 @@ class GustStructure(Structure):
         left = self.scaling @ np.vstack([one, states[self.states], time])
         stages, count = len(self.starting), self.degree + 1
         right = np.tile(-np.eye(count)[..., None, None] * left, (stages, 1, 1, 1, 1))
-        return Inequalities(
+        start = Inequalities(
             0,
             np.tile(u.T @ u - STRICT * rows, (stages, count, 1, 1)),
             (Product(0, np.tile(left, (stages, 1, 1)), right),),
             np.array([self.mu, self.layout.width + SHARE]),
             np.tile([square(s) - square(one), -square(one)], (stages, count, 1, 1, 1)),
         )
+        return [start]

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from polymodels.turbine.model import OUTPUTS, SPEED, STATES, TOWER_RATE, Array
 from polymodels.turbine.operation import Normal
 from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.sectors.sector import FORCED, Sector
-from polymodels.turbine.sectors.system import ENVELOPE_STATES, sides_of
+from polymodels.turbine.sectors.system import ENVELOPE_STATES, nominal_rate, sides_of
 from polymodels.turbine.wind import WindBand
 from safety.execution.cache import content_key
 
@@ -25,6 +26,9 @@ RANGES = {"speed_range": ("speed.max", "speed.min"), "fore_aft_range": ("tower_r
 # Each barrier's first degree in pitch: the least with which it seldom binds on the built-in turbine.
 DEGREES = dict.fromkeys(OUTPUTS, 1) | dict.fromkeys(RANGES, 2) | {"torsion": 2, "lead_lag": 2, "tower": 3}
 HIGHEST_DEGREE = 3
+# The rotor forgets its speed, so one barrier for a long stop must grow exponentially along it. Each stretch of at
+# least this many seconds gets its own; the IEA 15-MW's stop of 40 s is not proved with stretches twice as long.
+SPEED_STRETCH = 9.0
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,20 @@ class Band:
         """Each side's limit and allowance, for a cache key. A range has none."""
         sides = [reduced_limit(self.turbine, subject, sign) for sign in signs_of(subject) if subject in OUTPUTS]
         return [(each.limit, each.allowance) for each in sides]
+
+    def range_duties(self) -> list[Duty]:
+        """Those that keep a run within the tube."""
+        speed, fore_aft = map(self.duty, RANGES)
+        elapsed = np.cumsum(self.stays)
+        count = max(int(elapsed[-1] / SPEED_STRETCH), 1)
+        edges = np.unique([0, *np.searchsorted(elapsed, elapsed[-1] * np.arange(1, count) / count), len(elapsed)])
+        return [*(replace(speed, sectors=range(*ends), whole=count == 1) for ends in pairwise(edges)), fore_aft]
+
+    @cached_property
+    def stays(self) -> Array:
+        """The seconds in each sector at the nominal pitch rate."""
+        pitches = [each.section.pitch for each in self.sectors]
+        return np.array([np.ptp(pitch) / nominal_rate(self.turbine, pitch) for pitch in pitches])
 
     def states_for(self, subject: str) -> list[int]:
         """The states that the subject depends on, those that the loads do, and all that drive them."""

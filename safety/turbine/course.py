@@ -155,12 +155,14 @@ class BandProof:
             self.say(f"fitted {len(band.sectors)} pitch sectors, in a tube for radius {band.design_radius:g}")
             if self.outcome.impossible:
                 return band, []
-            ranges = yield [self._barrier(band, band.duty(name)) for name in RANGES]
+            ranges = yield [self._barrier(band, duty) for duty in band.range_duties()]
             if best is None or _least(ranges).radius >= _least(best[1]).radius:
                 best = band, ranges
             if not (short := [each for each in ranges if each.radius < aim and each.pressure]):
                 break
-            rooms |= {each.duty.subject: rooms[each.duty.subject] * _widening(each) for each in short}
+            for name in RANGES:
+                wider = [_widening(each, len(band.sectors)) for each in short if each.duty.subject == name]
+                rooms[name] = rooms[name] * np.max(wider or [1], axis=0)
         return best
 
     def _ease(self, band: Band, barriers: list[Found], aim: float) -> Course:
@@ -195,10 +197,10 @@ class BandProof:
         self.say(f"the exact checker accepts radius {radius:g}")
 
 
-def _widening(found: Found) -> Array:
+def _widening(found: Found, sectors: int) -> Array:
     """By side and knot: more room wherever the barrier is held back. Room elsewhere would only cost the limits."""
     pressure = np.array(found.pressure)
-    knots = np.arange(pressure.shape[1] + 1)
+    knots = np.arange(sectors + 1) - found.duty.sectors.start
     factors = np.ones((len(pressure), len(knots)))
     for side in np.flatnonzero(pressure.sum(axis=1) > HELD_BACK * pressure.sum()):
         first, last = np.searchsorted(np.cumsum(pressure[side]) / pressure[side].sum(), PRESSED)

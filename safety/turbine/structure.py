@@ -28,7 +28,7 @@ from polymodels.turbine.allowance import reduced_limit, tightest_limit
 from polymodels.turbine.model import OUTPUTS, SPEED, STATES, TOWER_RATE, Array
 from polymodels.turbine.sectors.enclosure import SPANS, along_axes, bernstein_matrix
 from polymodels.turbine.sectors.sector import FORCED, Sector
-from polymodels.turbine.sectors.system import nominal_rate, sides_of
+from polymodels.turbine.sectors.system import sides_of
 from safety.turbine.band import Band, Duty
 from solvers import bernstein
 from solvers.chain import ChainProgram, Group, Inequalities, Layout, Product, Rows, symmetric
@@ -43,6 +43,9 @@ START_PARTS = 2  # the ellipsoid is narrow in pitch, so the start is shown on ea
 # These condition the program. They were tuned on the built-in turbine for the fewest iterations.
 FLOW_SECONDS, SLACK_COST = 0.25, 2e-6
 LIKELY_RADIUS, LEAST_SLICE = 0.85, 0.1  # of the design radius and of its square; worth 1 to 10% of the radius there
+# A supervisor knows the filtered wind less well than the claim's start does, and nothing else keeps a barrier flat in
+# it. So a barrier must also admit this much more wind, in m/s, on this part of its share. No proof rests on that.
+FURTHER_WIND, ITS_SHARE = 0.7, 0.6
 SHARE = -1  # the last of the shared unknowns; the others are the parts of gain * energy
 # Each part but one fades over its own stretch of sectors, in steps of 1 / FADE_STEPS. More of them gain under 1%.
 FADING_PARTS, FADE_STEPS = 4, 16
@@ -54,7 +57,7 @@ def square(row: Array) -> Array:
 
 
 class Structure:
-    """A stage's scalars are tau for each error, mu, and then lambda's coefficients for each side.
+    """A stage's scalars are tau for each error, mu and its like for the further wind, and then lambda's coefficients for each side.
 
     A subclass for another kind of wind may put another state in the place of v, and another input in that of U - v.
     """
@@ -69,13 +72,13 @@ class Structure:
         self.loads = int(np.flatnonzero(np.any([each.mix[self.modes] for each in band.sectors], (0, 1))).max()) + 1
         self.size = len(self.states) + 2
         groups = (Group(self.degree + 1, self.size), Group(2, 3 + self.loads))
-        own = len(self.modes) + 1 + len(duty.sides) * self.degree
+        own = len(self.modes) + 2 + len(duty.sides) * self.degree
         self.starting = range(min(len(band.starting), len(self.sectors)))
         self.layout = Layout(len(self.sectors), groups, own + self.FURTHER_SCALARS, self.fading.shape[1] + 1)
         self.gains = np.arange(self.layout.width - self.layout.shared, self.layout.width + SHARE)
         scalars = self.layout.starts[-1] + np.arange(self.layout.scalars)
         self.tau, self.mu = scalars[: len(self.modes)], scalars[len(self.modes)]
-        self.lambdas = scalars[len(self.modes) + 1 : own].reshape(len(duty.sides), self.degree)
+        self.lambdas = scalars[len(self.modes) + 2 : own].reshape(len(duty.sides), self.degree)
 
     @cached_property
     def fading(self) -> NDArray[np.int64]:
@@ -117,9 +120,7 @@ class Structure:
     @cached_property
     def longest_stays(self) -> Array:
         """The seconds in each sector at the slowest pitch rate."""
-        turbine = self.band.turbine
-        nominal = [np.ptp(each.section.pitch) / nominal_rate(turbine, each.section.pitch) for each in self.sectors]
-        return np.array(nominal) / (1 - turbine.pitch.rate_tolerance)
+        return self.band.stays[: len(self.sectors)] / (1 - self.band.turbine.pitch.rate_tolerance)
 
     @cached_property
     def steepness(self) -> Array:
@@ -142,7 +143,7 @@ class Structure:
             np.tile(MOST_SHARE * (signs < 0), (layout.stages, 1)).astype(float),
             np.tile(np.diag(signs), (layout.stages, 1, 1)),
         )
-        matrices = (self._flow(), *map(self._unsafe, range(len(self.duty.sides))), self._start())
+        matrices = (self._flow(), *map(self._unsafe, range(len(self.duty.sides))), *self._starts())
         program = ChainProgram(layout, (*matrices, bounds), np.r_[np.zeros(len(self.gains)), -1], SLACK_COST)
         return Parts(program, Supplier(self._signals()), self.longest_stays / FLOW_SECONDS)
 
@@ -238,10 +239,13 @@ class Structure:
             -np.concatenate([beyond, level], axis=2),
         )
 
-    def _start(self) -> Inequalities:
+    def _starts(self) -> list[Inequalities]:
+        spread = self.band.wind.half_width + self.band.wind.estimate_error
+        return [self._start(spread, self.mu, 1), self._start(spread + FURTHER_WIND, self.mu + 1, ITS_SHARE)]
+
+    def _start(self, spread: float, mu: int, part: float) -> Inequalities:
         """Over `steepness`, and in (1, w, v scaled): the states are their mean at this pitch plus a factor times w."""
-        band, degree = self.band, max(self.degree, 2)
-        normal, spread = band.normal, band.wind.half_width + band.wind.estimate_error
+        band, degree, normal = self.band, max(self.degree, 2), self.band.normal
         deviation = math.sqrt(normal.covariance[-1, -1])
         lean = normal.covariance[:-1, -1] / deviation
         factor = np.linalg.cholesky(normal.covariance[:-1, :-1] - np.outer(lean, lean))
@@ -264,6 +268,6 @@ class Structure:
         constant = np.einsum("kj,sjvw->skvw", halves @ bernstein.raised(2, degree), forms) - STRICT * rows
         flattened = (left / self.steepness[:, None, None])[:, None, None]
         right = -(halves @ bernstein.raised(self.degree, degree))[..., None, None] * flattened
-        slopes = np.tile([square(rows[-1]) - square(rows[0]), -square(rows[0])], (*constant.shape[:2], 1, 1, 1))
-        scalars = np.array([self.mu, self.layout.width + SHARE])
+        slopes = np.tile([square(rows[-1]) - square(rows[0]), -part * square(rows[0])], (*constant.shape[:2], 1, 1, 1))
+        scalars = np.array([mu, self.layout.width + SHARE])
         return Inequalities(0, constant, (Product(0, left, right),), scalars, slopes)
