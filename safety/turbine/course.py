@@ -28,7 +28,8 @@ from safety.turbine.outcome import BandOutcome
 # The design radius for each upper bound. A very wide tube takes in stall and standstill, and then proves less.
 DESIGN_RADII = ((3, 3), (9, 9), (30, 15))
 DESIGN_STEP = 0.5  # so that a small change of a limit keeps the cached barriers
-TOO_WIDE, NARROWING = 0.7, 0.8  # a tube that proves less than this share of its radius is tried again, smaller
+TOO_WIDE, MOST_NARROWINGS = 0.78, 3  # a tube that proves less than this share of its radius is tried again, smaller
+FAR_TOO_WIDE = 0.4  # under this share, no easing would make it good
 # The effort, tuned on the built-in turbine. More of it proves a little more, and takes longer to find and to check.
 AIM = 0.91  # of the upper bound, or of the design radius if that is less
 MOST_WIDENINGS, WIDENING = 4, 1.6
@@ -90,13 +91,9 @@ class BandProof:
         (violation,) = yield [Step(partial(worst_case, turbine, outcome.center))]
         self._take_violation(violation)
 
-        upper = violation.radius if violation else math.inf
-        sized = _in_steps(float(np.interp(upper, *np.transpose(DESIGN_RADII))))
-        band, barriers = yield from self._barriers(turbine.proof.design_radius or sized, upper)
-        if barriers and not turbine.proof.design_radius and _least(barriers).radius < TOO_WIDE * sized:
-            narrower, others = yield from self._barriers(_in_steps(NARROWING * sized), upper)
-            if _least(others).radius > _least(barriers).radius:
-                band, barriers = narrower, others
+        # The search holds the pitch rate at an end of its tolerance. The proof covers a varying one, which does more.
+        upper = violation.radius * (1 - turbine.pitch.rate_tolerance) if violation else math.inf
+        band, barriers = yield from self._best_tube(upper)
         outcome.design_radius, outcome.barriers = band.design_radius, barriers
 
         missing = [each for each in outcome.barriers if not each.numbers]
@@ -135,14 +132,34 @@ class BandProof:
 
         return Step(partial(widest_barrier, band, duty, self.search), tell)
 
-    def _barriers(self, radius: float, upper: float) -> Course:
+    def _best_tube(self, upper: float) -> Course:
+        """The band and its barriers. Too wide a tube is narrowed halfway to what it proves, while that helps."""
+        if radius := self.model.turbine.proof.design_radius:
+            return (yield from self._barriers(radius, upper, last=True))
+        least_radius = DESIGN_RADII[0][1]
+        radius = DESIGN_STEP * math.ceil(np.interp(upper, *np.transpose(DESIGN_RADII)) / DESIGN_STEP)
+        best, most = None, -1.0
+        for left in reversed(range(MOST_NARROWINGS + 1)):
+            last = not left or radius <= least_radius
+            band, barriers = yield from self._barriers(radius, upper, last)
+            proved = _least(barriers).radius if barriers else math.inf  # no tube mends a limit that is broken
+            if proved < most:
+                break
+            best, most = (band, barriers), proved
+            if last or proved >= TOO_WIDE * radius:
+                break
+            radius = max(DESIGN_STEP * math.ceil((radius + proved) / 2 / DESIGN_STEP - 0.5), least_radius)
+        return best
+
+    def _barriers(self, radius: float, upper: float, last: bool) -> Course:
         """The band for this design radius, and its barriers."""
         aim = AIM * min(upper, radius)
         band, barriers = yield from self._tube(radius, aim)
         if barriers and all(each.numbers for each in barriers):
             longest_first = sorted(map(band.duty, OUTPUTS), key=lambda duty: -duty.degree)
             barriers += yield [self._barrier(band, duty) for duty in longest_first]
-            yield from self._ease(band, barriers, aim)
+            if last or _least(barriers).radius >= FAR_TOO_WIDE * radius:
+                yield from self._ease(band, barriers, aim)
         return band, barriers
 
     def _tube(self, radius: float, aim: float) -> Course:
@@ -207,10 +224,6 @@ def _widening(found: Found, sectors: int) -> Array:
         corners = (first - WIDENING_RAMP, first, last + 1, last + 1 + 2 * WIDENING_RAMP)
         factors[side] = np.interp(knots, corners, (1, WIDENING, WIDENING, 1))
     return factors
-
-
-def _in_steps(radius: float) -> float:
-    return DESIGN_STEP * math.ceil(radius / DESIGN_STEP)
 
 
 def _least(barriers: Iterable[Found]) -> Found:

@@ -45,7 +45,7 @@ FLOW_SECONDS, SLACK_COST = 0.25, 2e-6
 LIKELY_RADIUS, LEAST_SLICE = 0.85, 0.1  # of the design radius and of its square; worth 1 to 10% of the radius there
 # A supervisor knows the filtered wind less well than the claim's start does, and nothing else keeps a barrier flat in
 # it. So a barrier must also admit this much more wind, in m/s, on this part of its share. No proof rests on that.
-FURTHER_WIND, ITS_SHARE = 0.7, 0.6
+FURTHER_WIND, ITS_SHARE = 0.7, 0.7
 SHARE = -1  # the last of the shared unknowns; the others are the parts of gain * energy
 # Each part but one fades over its own stretch of sectors, in steps of 1 / FADE_STEPS. More of them gain under 1%.
 FADING_PARTS, FADE_STEPS = 4, 16
