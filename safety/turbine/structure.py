@@ -57,7 +57,7 @@ def square(row: Array) -> Array:
 
 
 class Structure:
-    """A stage's scalars are tau for each error, mu and its like for the further wind, and then lambda's coefficients for each side.
+    """A stage's scalars are tau for each error, a mu for each start, and then lambda's coefficients for each side.
 
     A subclass for another kind of wind may put another state in the place of v, and another input in that of U - v.
     """
