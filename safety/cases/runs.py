@@ -106,11 +106,14 @@ def gust_rows(model: TableModel, supervisor: AnySupervisor, event: Event) -> lis
 def _row(model: TableModel, supervisor: AnySupervisor, event: Event, triggered: Iterable[Triggered]) -> Row:
     runs: list[tuple[dict[str, float], Governing]] = []
     left_tables, early_trips, admitted = False, 0, []
+    bounds, broken = dict.fromkeys(OUTPUTS, 0.0), set()
     for found in triggered:
         early_trips += found.since_onset is not None and found.since_onset < supervisor.timing.trigger_delay - 1e-9
         for factors in rate_factors(model.turbine.pitch)[: 1 if found.start is None else None]:
             trace, left = follow(model, found.run, found.seconds, found.start, factors)
             runs.append((trace.peaks, Governing(found.seed, factors, found.trigger, found.since_onset)))
+            bounds = {name: max(bound, trace.bounds[name]) for name, bound in bounds.items()}
+            broken |= set(trace.broken)
             left_tables |= left
             if found.start is not None and not left:
                 admitted.append(assumptions_held(model, supervisor, found.run, found.start, trace.time[-1]))
@@ -121,12 +124,13 @@ def _row(model: TableModel, supervisor: AnySupervisor, event: Event, triggered: 
         event=event.description,
         wind=event.wind,
         peaks=peaks,
+        bounds=bounds,
         proved=False,
         basis=f"Simulated only. The wind kept to the envelope's assumptions in {sum(admitted)} of {len(admitted)} "
         "shutdowns.",
         governing={name: worst[name][1] for name in OUTPUTS},
         runs=len(runs),
-        broken=[name for name, peak in peaks.items() if peak >= 1],
+        broken=[name for name in OUTPUTS if name in broken],
         left_tables=left_tables,
         early_trips=early_trips,
     )

@@ -38,6 +38,7 @@ class Row:
     event: str
     wind: float
     peaks: dict[str, float]
+    bounds: dict[str, float]  # like `peaks`, with the allowances added
     proved: bool
     basis: str
     governing: dict[str, Governing]  # by limit, the run that gave its peak
@@ -78,6 +79,9 @@ class LoadCases:
     def governing_row(self, limit: str) -> Row:
         return max(self.cases, key=lambda row: row.peaks[limit])
 
+    def bound_of(self, limit: str) -> float:
+        return max(row.bounds[limit] for row in self.cases)
+
     def to_json(self) -> dict[str, Any]:
         head = {"format": "featherline-load-cases", "version": 1, "limits_kept": self.limits_kept}
         body = {key: value for key, value in vars(self).items() if key != "gust_certificate"}
@@ -90,11 +94,12 @@ class LoadCases:
         writer = csv.writer(text)
         runs = [f"{name}_run" for name in OUTPUTS]
         bases = ["basis", "unsupervised_peak", "unsupervised_basis"]
-        writer.writerow(["case", "event", "wind", *OUTPUTS, "limits_kept", "proved", "runs", *runs, *bases])
+        bounds = [f"{name}_bound" for name in OUTPUTS]
+        writer.writerow(["case", "event", "wind", *OUTPUTS, "limits_kept", "proved", "runs", *runs, *bases, *bounds])
         for row in self.cases:
             peaks = (row.peaks[name] for name in OUTPUTS)
             answers = ("yes" if each else "no" for each in (not row.failed, row.proved))
             runs = [row.governing[name].description for name in OUTPUTS]
             alone = (max(row.unsupervised.peaks.values()), row.unsupervised.basis) if row.unsupervised else ("", "")
-            writer.writerow([row.case, row.event, row.wind, *peaks, *answers, row.runs, *runs, row.basis, *alone])
+            writer.writerow([row.case, row.event, row.wind, *peaks, *answers, row.runs, *runs, row.basis, *alone, *map(row.bounds.get, OUTPUTS)])
         return text.getvalue()

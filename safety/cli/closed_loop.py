@@ -12,6 +12,7 @@ from safety import turbine_api
 from safety.cli.console import DONE, REFUTED, AsJson, finish, reporting_errors
 from safety.cli.options import ProblemFile, SampleTime, SensorError, Sensors, TriggerDelay, timing_from
 from safety.jobs.closed_loop import CLOSED_LOOP_FILES
+from safety.cli.summaries import allowance_lines
 from safety.supervisor.timing import IDEAL
 
 if TYPE_CHECKING:
@@ -70,6 +71,7 @@ def _lines(found: Comparison) -> Iterator[str]:
             "ends where it leaves the model's tables" if each.left_tables else None,
         ]
         yield f"  {each.protection:<12}{trip:>8}{peaks}  {'; '.join(filter(None, remarks))}".rstrip()
+    yield from allowance_lines([each for each in found.outcomes if each.protection == "supervisor"])
     if found.protected:
         yield "the supervisor kept every limit, and did not trip without a fault"
     else:

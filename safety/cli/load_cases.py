@@ -12,6 +12,7 @@ from safety import turbine_api
 from safety.cases.plan import DEFAULT_PLAN, GUST
 from safety.cli.console import DONE, REFUTED, UNKNOWN, AsJson, finish, progress_on_stderr, reporting_errors
 from safety.cli.options import Jobs, ProblemFile, SampleTime, SensorError, Sensors, TriggerDelay, timing_from
+from safety.cli.summaries import allowance_lines
 from safety.supervisor.timing import IDEAL
 
 if TYPE_CHECKING:
@@ -89,6 +90,9 @@ def _lines(found: LoadCases, sought: bool) -> Iterator[str]:
         row = found.governing_row(name)
         run = row.governing[name].description
         yield f"{name} reaches {row.peaks[name]:.0%} in {row.case} at {row.wind:g} m/s, {row.event}: {run}"
+    yield from allowance_lines(found.cases)
+    if found.sensors != IDEAL:
+        yield "the supervisor reads noisy standard sensors"
     if found.gust_certificate:
         yield "proved: from the ramp's start to feather, around the simulated start, for any rates within the tolerance"
     for row in found.cases if sought else ():

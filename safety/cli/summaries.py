@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from safety.results import CheckResult, Result
 
 if TYPE_CHECKING:
     from polymodels.turbine.simulate import Peaks
+    from safety.cases.table import Row
+    from safety.supervisor.trials.situations import Outcome
 
 WIDTH = 110
 SCOPES = {"all-time": "for the whole run", "in-domain": "only while the state stays in its domain"}
@@ -74,3 +77,11 @@ def check_lines(result: CheckResult) -> Iterator[str]:
 
 def _wrapped(sentence: str, width: int) -> list[str]:
     return textwrap.wrap(sentence, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+
+
+def allowance_lines(runs: Sequence[Outcome | Row]) -> list[str]:
+    """How near the supervised runs come to each limit once its allowance is added. Nothing, if there is none."""
+    if all(math.isclose(run.bounds[name], peak) for run in runs for name, peak in run.peaks.items()):
+        return []
+    shares = ", ".join(f"{name} {max(run.bounds[name] for run in runs):.0%}" for name in runs[0].peaks)
+    return [f"the peaks are the model's own; with the allowances added, the supervised runs reach {shares}"]

@@ -28,14 +28,24 @@ MEANINGS = {
 }
 INSTANT_MEANING = (
     "A shutdown that starts at a state with answer 0 keeps the model within the limits until feather, if the wind "
-    "keeps to the assumptions of a band that accepts the state. Sampling, trigger delay, sensor error and model "
-    "error are not covered."
+    "keeps to the assumptions of a band that accepts the state. Sampling, trigger delay and sensor error are not "
+    "covered."
 )
 AHEAD_MEANING = (
     "A shutdown that starts within {horizon:g} s of a sample with answer 0 keeps the model within the limits until "
     "feather, if the wind keeps to the assumptions of a band that accepts the sample, both from the sample to the "
-    "trigger and from the trigger on, and sensors, pitch rate and generator torque keep to the settings. Model "
-    "error is not covered."
+    "trigger and from the trigger on, and sensors, pitch rate and generator torque keep to the settings."
+)
+ESTIMATED_MEANING = (
+    "A shutdown that starts within {horizon:g} s of a sample with answer 0 and status armed keeps the model within "
+    "the limits until feather, if the estimator's error is within its bound at that sample, the wind keeps to the "
+    "assumptions of a band that accepts it, and pitch rate and generator torque keep to the settings. While the "
+    "status is not armed, answer 0 promises nothing."
+)
+NO_ALLOWANCE = "Model error is not covered."
+WITH_ALLOWANCE = (
+    "The model keeps each limit with its allowance to spare. That a real turbine goes no further beyond the model than "
+    "the allowance is assumed, not proved."
 )
 
 
@@ -44,18 +54,23 @@ def statement(certificate: Certificate, scope: str, timing: Timing, estimated: b
     turbine = turbine_of(certificate) if "turbine" in certificate else None
     summary: dict[str, Any] = {"meaning": MEANINGS[scope]}
     if turbine:
-        summary["meaning"] = INSTANT_MEANING if timing.is_instant else AHEAD_MEANING.format(horizon=timing.horizon)
-        summary["limits"] = [f"{name} {limit} {UNITS[name]}" for name, limit in turbine.limits.model_dump().items()]
-    summary["claims"] = [
-        {
-            "assumptions": _shutdown_assumptions(claim, turbine, estimated)
-            if turbine
-            else _assumptions(claim["problem"]),
-            "ellipsoid": _ellipsoid(claim, bool(turbine)),
-        }
-        for claim in certificate["claims"]
-    ]
+        meaning = ESTIMATED_MEANING if estimated else INSTANT_MEANING if timing.is_instant else AHEAD_MEANING
+        model_error = WITH_ALLOWANCE if turbine.allowance.covers_the_model else NO_ALLOWANCE
+        summary["meaning"] = f"{meaning.format(horizon=timing.horizon)} {model_error}"
+        summary["limits"] = [_limit(turbine, name, limit) for name, limit in turbine.limits.model_dump().items()]
+    summary["claims"] = []
+    for claim in certificate["claims"]:
+        assumed = _shutdown_assumptions(claim, turbine, estimated) if turbine else _assumptions(claim["problem"])
+        summary["claims"].append({"assumptions": assumed, "ellipsoid": _ellipsoid(claim, bool(turbine))})
     return summary
+
+
+def _limit(turbine: Turbine, key: str, limit: float) -> str:
+    from polymodels.turbine.allowance import widths_of
+
+    below, above = widths_of(turbine, key) or (0, 0)
+    allowance = f" (allowance {below:g} below and {above:g} above)" if below or above else ""
+    return f"{key} {limit} {UNITS[key]}{allowance}"
 
 
 def _ellipsoid(claim: Claim, has_units: bool) -> dict[str, Any] | None:

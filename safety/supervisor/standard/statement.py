@@ -11,12 +11,6 @@ from safety.supervisor.standard.arming import ACCEPTED_SECONDS, START_UP_SECONDS
 from safety.supervisor.standard.kernel import LONGEST_GAP
 from safety.supervisor.statement import statement
 
-MEANING = (
-    "A shutdown that starts within {horizon:g} s of a sample with answer 0 and status armed keeps the model within "
-    "the limits until feather, if the estimator's error is within its bound at that sample, the wind keeps to the "
-    "assumptions of a band that accepts it, and pitch rate and generator torque keep to the settings. While the "
-    "status is not armed, answer 0 promises nothing."
-)
 ARMING = (
     "It is not armed for {settling_time:g} s after it is switched on, while the estimator settles. A turbine idles "
     "while its rotor is under {idle_speed:.3g} rad/s and its generator under {idle_torque:.4g} N m. If it has not "
@@ -36,6 +30,5 @@ ARMING = (
 def standard_statement(certificate: Certificate, permit: Permit, tables: Mapping[str, Any]) -> dict[str, Any]:
     clocks = {"accepted": ACCEPTED_SECONDS, "start_up": START_UP_SECONDS, "longest": LONGEST_GAP}
     return statement(certificate, "all-time", permit.timing, estimated=True) | {
-        "meaning": MEANING.format(horizon=permit.timing.horizon),
         "sensors": [*permit.statement, *(line.format(**tables, **clocks) for line in ARMING)],
     }

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from polymodels.turbine.allowance import BLADES, limit_shares, widened
+from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.closed_loop import TIME_STEP, Run, measured_signals
 from polymodels.turbine.estimator.sensors import sensor_readings, with_noise
 from polymodels.turbine.model import OUTPUTS, Array, TableModel
@@ -34,6 +36,8 @@ class Trace:
     wind: Array
     pitch: Array
     shares: Array
+    bounds: dict[str, float]  # like `peaks`, with the model allowance added, and the worst blade if it has a limit
+    broken: list[str]
 
     @property
     def peaks(self) -> dict[str, float]:
@@ -106,8 +110,21 @@ def follow(
         assert stop.states is not None and stop.pitch is not None
         time, states, pitch = np.r_[time, after], np.r_[states, stop.states[0]], np.r_[pitch, stop.pitch[0]]
         left_tables = bool(stop.left_tables[0])
-    limits = [getattr(model.turbine.limits, name) for name in OUTPUTS]
-    return Trace(time, np.interp(time, run.time, run.wind), pitch, model.output(states, pitch) / limits), left_tables
+    return _trace(model.turbine, time, np.interp(time, run.time, run.wind), pitch, model.output(states, pitch)), left_tables
+
+
+def _trace(turbine: Turbine, time: Array, wind: Array, pitch: Array, outputs: Array) -> Trace:
+    """The plant is the model, so it needs no allowance. But a single blade is known only by its allowance."""
+    shares = outputs / [getattr(turbine.limits, name) for name in OUTPUTS]
+    least, most = outputs.min(axis=0), outputs.max(axis=0)
+    bounds = dict(zip(OUTPUTS, limit_shares(turbine, least, most).tolist(), strict=True))
+    ranges = widened(turbine, dict(zip(OUTPUTS, zip(least, most, strict=True), strict=True)))
+    broken = []
+    for name, share in zip(OUTPUTS, shares.T, strict=True):
+        blade_limit = getattr(turbine.limits, BLADES[name]) if name in BLADES else None
+        if np.abs(share).max() >= 1 or (blade_limit and np.abs(ranges[BLADES[name]]).max() >= blade_limit):
+            broken.append(name)
+    return Trace(time, wind, pitch, shares, bounds, broken)
 
 
 def assumptions_held(model: TableModel, supervisor: AnySupervisor, run: Run, start: float, end: float) -> bool:

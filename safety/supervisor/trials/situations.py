@@ -67,6 +67,7 @@ class Outcome:
     broken: list[str]
     wind_assumptions_held: bool | None  # during the shutdown
     left_tables: bool
+    bounds: dict[str, float]  # like `peaks`, with the allowances added
 
 
 @dataclass(frozen=True)
@@ -121,13 +122,11 @@ def compare(
         for protection, trip in _trips(model, supervisor, run, situation.seconds, overspeed, seed).items():
             start = None if trip is None else trip.time + supervisor.timing.trigger_delay
             trace, left_tables = follow(model, run, situation.seconds, start)
-            peaks = trace.peaks
-            broken = [name for name, peak in peaks.items() if peak >= 1]
             held = None
             if start is not None and not left_tables:
                 held = assumptions_held(model, supervisor, run, start, trace.time[-1])
             at, cause = trip or (None, None)
-            outcomes.append(Outcome(situation.name, protection, at, cause, peaks, broken, held, left_tables))
+            outcomes.append(Outcome(situation.name, protection, at, cause, trace.peaks, trace.broken, held, left_tables, trace.bounds))
             traces.append(trace)
     timing = supervisor.timing.to_json()
     armed = _armed_time(model, supervisor, run, seed)  # the runs are alike up to the faults
