@@ -2,9 +2,9 @@
 
 python benchmarks/standard_replay.py CERTIFICATE FOLDER [--seeds 3] [--no-leave-out] [--write DIRECTORY]
 
-Each normal_* and etm_* run is judged by an estimator and an error bound made without its wind field. A margin is what the
-permit compares with 0, so it trips above 0. The exit status is 1 if a normal run or the start-up trips, the start-up
-does not arm, or a fault that breaks a limit is not tripped between its start and 1 s before the break.
+Each normal_* and etm_* run is judged by an estimator and an error bound made without its wind field. A margin is what
+the permit compares with 0, so it trips above 0. The exit status is 1 if a normal run or the start-up trips, the
+start-up does not arm, or a fault that breaks a limit is not tripped between its start and 1 s before the break.
 """
 
 import argparse
@@ -93,9 +93,8 @@ def turbulent(judged: Iterator[tuple[Run, Certificate]], centers: np.ndarray, se
     for center, parts in sorted(by_band.items()):
         samples, refusals, trips = np.sum([part[:3] for part in parts], axis=0)
         hours, (margin, barrier) = samples * NOISE_SAMPLE_TIME / 3600, max(part[3:] for part in parts)
-        rows.append(
-            f"{center:g} | {60 * hours / seeds:.1f} | {refusals / samples:.2%} | {trips / hours:.2g} | {barrier} {margin:+.2f}"
-        )
+        rates = f"{refusals / samples:.2%} | {trips / hours:.1f}"
+        rows.append(f"{center:g} | {60 * hours / seeds:.1f} | {rates} | {barrier} {margin:+.2f}")
     table("normal runs by band, m/s | minutes | samples refused | trips an hour | largest margin", rows)
     return quiet
 
@@ -110,8 +109,12 @@ def faults(supervisor: StandardSupervisor, model: TableModel, runs: list[Run], s
         found = histories(supervisor, run, seeds)
         trips = [first_time(run, each.codes != 0) for each in found]
         causes = ", ".join(sorted({supervisor.causes[each.codes[(each.codes != 0).argmax()]] for each in found}))
-        when = "no trip" if min(trips) == math.inf else f"{min(trips) - EVENT_START:.2f} to {max(trips) - EVENT_START:.2f}"
-        broken = "none |" if breaks == math.inf else f"{limit} at {breaks - EVENT_START:.2f} | {breaks - max(trips):.2f}"
+        when = (
+            "no trip" if min(trips) == math.inf else f"{min(trips) - EVENT_START:.2f} to {max(trips) - EVENT_START:.2f}"
+        )
+        broken = (
+            "none |" if breaks == math.inf else f"{limit} at {breaks - EVENT_START:.2f} | {breaks - max(trips):.2f}"
+        )
         rows.append(f"{run.name} | {when} | {causes} | {broken}")
         in_time &= min(trips) >= EVENT_START and (breaks == math.inf or max(trips) <= breaks - LEAST_WARNING)
     table("fault | trip, s after its start | cause | limit broken, s after it | least warning, s", rows)

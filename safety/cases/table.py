@@ -101,5 +101,18 @@ class LoadCases:
             answers = ("yes" if each else "no" for each in (not row.failed, row.proved))
             runs = [row.governing[name].description for name in OUTPUTS]
             alone = (max(row.unsupervised.peaks.values()), row.unsupervised.basis) if row.unsupervised else ("", "")
-            writer.writerow([row.case, row.event, row.wind, *peaks, *answers, row.runs, *runs, row.basis, *alone, *map(row.bounds.get, OUTPUTS)])
+            writer.writerow(
+                [
+                    row.case,
+                    row.event,
+                    row.wind,
+                    *peaks,
+                    *answers,
+                    row.runs,
+                    *runs,
+                    row.basis,
+                    *alone,
+                    *map(row.bounds.get, OUTPUTS),
+                ]
+            )
         return text.getvalue()

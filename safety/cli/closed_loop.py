@@ -11,8 +11,8 @@ import typer
 from safety import turbine_api
 from safety.cli.console import DONE, REFUTED, AsJson, finish, reporting_errors
 from safety.cli.options import ProblemFile, SampleTime, SensorError, Sensors, TriggerDelay, timing_from
-from safety.jobs.closed_loop import CLOSED_LOOP_FILES
 from safety.cli.summaries import allowance_lines
+from safety.jobs.closed_loop import CLOSED_LOOP_FILES
 from safety.supervisor.timing import IDEAL
 
 if TYPE_CHECKING:

@@ -252,11 +252,16 @@ def faulty_sensor(t: CheckTables, w: CheckWork, signals: Reals, elapsed: float, 
 
 
 def blamed(t: CheckTables, w: CheckWork, cause: int) -> int:
-    """A sensor that freezes can spoil the estimate before it is found. If one is on the way there, it is named."""
+    """A sensor that freezes can spoil the estimate before it is found. If one is on the way there, it is named.
+
+    A cause that names a sensor keeps that sensor.
+    """
     code = cause
+    of_a_sensor = cause >= SENSOR_FROZEN and cause < TORQUES_DISAGREE
     for i in range(SENSORS):
         owing = t.commanded[i] == 0 and abs(w.owed[i]) > SUSPECT_SHARE * t.most_owed[i]
-        if w.repeats[i] >= SUSPECT_REPEATS and (owing or w.liveliness[i] > LIVELY_SHARE):
+        suspect = w.repeats[i] >= SUSPECT_REPEATS and (owing or w.liveliness[i] > LIVELY_SHARE)
+        if suspect and (not of_a_sensor or cause == SENSOR_IMPLAUSIBLE + i):
             code = SENSOR_FROZEN + i
     return code
 

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polymodels.turbine.allowance import BLADES, limit_shares, widened
-from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.closed_loop import TIME_STEP, Run, measured_signals
 from polymodels.turbine.estimator.sensors import sensor_readings, with_noise
 from polymodels.turbine.model import OUTPUTS, Array, TableModel
+from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.simulate import shutdown, steps_to_feather
 from polymodels.turbine.wind import estimate_wind, spent_energy
 from safety.supervisor import Supervisor
@@ -110,7 +110,9 @@ def follow(
         assert stop.states is not None and stop.pitch is not None
         time, states, pitch = np.r_[time, after], np.r_[states, stop.states[0]], np.r_[pitch, stop.pitch[0]]
         left_tables = bool(stop.left_tables[0])
-    return _trace(model.turbine, time, np.interp(time, run.time, run.wind), pitch, model.output(states, pitch)), left_tables
+    return _trace(
+        model.turbine, time, np.interp(time, run.time, run.wind), pitch, model.output(states, pitch)
+    ), left_tables
 
 
 def _trace(turbine: Turbine, time: Array, wind: Array, pitch: Array, outputs: Array) -> Trace:
