@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 ACCEPTED_SECONDS = 5.0
 START_UP_SECONDS = 45.0  # from the end of idling; OpenFAST's start-up at 14 m/s takes about 30
 IDLE_SPEED_SHARE = 0.2  # of the way from the least speed to rated
-IDLE_TORQUE_SHARE = 0.1  # of rated
+IDLE_TORQUE_SHARE = 0.15  # of rated; the NREL 5-MW passes both at about 4.5 m/s
 # That start-up reaches 1.17 rated speeds, and half the acceleration of a tower that swings to its limit.
 OVERSPEED_SHARE, VIBRATION_SHARE = 1.2, 0.6
 

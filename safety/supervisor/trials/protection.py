@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polymodels.turbine.allowance import BLADES, limit_shares, widened
+from polymodels.turbine.allowance import keys_of, limit_shares, widened
 from polymodels.turbine.closed_loop import TIME_STEP, Run, measured_signals
 from polymodels.turbine.estimator.sensors import sensor_readings, with_noise
 from polymodels.turbine.model import OUTPUTS, Array, TableModel
@@ -120,11 +120,12 @@ def _trace(turbine: Turbine, time: Array, wind: Array, pitch: Array, outputs: Ar
     shares = outputs / [getattr(turbine.limits, name) for name in OUTPUTS]
     least, most = outputs.min(axis=0), outputs.max(axis=0)
     bounds = dict(zip(OUTPUTS, limit_shares(turbine, least, most).tolist(), strict=True))
-    ranges = widened(turbine, dict(zip(OUTPUTS, zip(least, most, strict=True), strict=True)))
     broken = []
-    for name, share in zip(OUTPUTS, shares.T, strict=True):
-        blade_limit = getattr(turbine.limits, BLADES[name]) if name in BLADES else None
-        if np.abs(share).max() >= 1 or (blade_limit and np.abs(ranges[BLADES[name]]).max() >= blade_limit):
+    for k, name in enumerate(OUTPUTS):
+        reached = [np.abs(shares[:, k]).max()]
+        for key in keys_of(turbine, name)[1:]:
+            reached.append(np.abs(widened(turbine, key, (least[k], most[k]))).max() / getattr(turbine.limits, key))
+        if max(reached) >= 1:
             broken.append(name)
     return Trace(time, wind, pitch, shares, bounds, broken)
 

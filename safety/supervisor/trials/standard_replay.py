@@ -14,7 +14,7 @@ from polymodels.logs.stream import MAX_NAMED_FAULTS, Piece
 from polymodels.turbine.band_tables import OUTPUTS
 from polymodels.turbine.estimator.sensors import NOISE_SAMPLE_TIME
 from safety.supervisor.standard.codes import ARMED, NOT_ARMED, RUN, SAMPLES_MISSING, STATUSES, TRIPPED
-from safety.supervisor.standard.kernel import LONGEST_STEP
+from safety.supervisor.standard.kernel import LONGEST_GAP
 from safety.supervisor.standard.runtime import History, StandardSupervisor
 from safety.supervisor.standard.tables import switched_on
 from safety.supervisor.timing import STANDARD_STEPS
@@ -59,7 +59,7 @@ def replay_standard(
 def _histories(log: Log, load: Callable[[], StandardSupervisor]) -> Iterator[tuple[Piece, History]]:
     memory, latest = switched_on(), math.nan
     for piece in log.pieces(STANDARD_SENSORS):
-        if log.scan.spacing > LONGEST_STEP:
+        if log.scan.spacing > LONGEST_GAP:
             raise InputError(
                 f"{log.path}: samples are {log.scan.spacing:g} s apart, and the estimator needs one at least every "
                 f"{STANDARD_STEPS[1]:g} s"

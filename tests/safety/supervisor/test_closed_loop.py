@@ -12,9 +12,10 @@ from polymodels.turbine.closed_loop import TIME_STEP, Fault, measured_signals, n
 from polymodels.turbine.controller import design_controller
 from polymodels.turbine.integration import runge_kutta_step, tables_of
 from polymodels.turbine.model import MEASURED, OUTPUTS, SPEED, TableModel
-from polymodels.turbine.parameters import load_turbine
+from polymodels.turbine.parameters import load_turbine, override
 from polymodels.turbine.wind import window_share
 from safety.supervisor import Timing
+from safety.supervisor.trials.protection import follow
 
 
 @pytest.fixture(scope="module")
@@ -112,3 +113,12 @@ def test_the_supervisor_protects_where_an_overspeed_trip_does_not(turbine_certif
 def test_bad_settings_are_refused(bad):
     with pytest.raises(safety.InputError, match=r"^--"):
         safety.closed_loop("never-read.json", **bad)
+
+
+def test_an_allowance_breaks_no_limit_but_a_single_blade_does(model):
+    run = run_closed_loop(model, np.full(200, 12.0))
+    flap = model.output(run.states, run.pitch)[:, OUTPUTS.index("flap")].max()
+    changes = {"allowance": {"tower": 1.1, "blade_flap": 2.0}, "limits": {"blade_flap": flap + 1.9}}
+    trace, _ = follow(TableModel(override(model.turbine, changes)), run, 2.0, None)
+    assert trace.bounds["tower"] == pytest.approx(trace.peaks["tower"] + 1.1 / 1.2)
+    assert (trace.bounds["tower"] > 1, trace.peaks["flap"] < 1, trace.broken) == (True, True, ["flap"])

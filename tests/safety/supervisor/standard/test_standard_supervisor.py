@@ -69,7 +69,7 @@ def test_after_idling_it_waits_for_a_start_up_but_not_for_ever(standard_supervis
     readings = readings_of(model, 150, wind=np.interp(np.arange(15000), [3000, 9000], [3, 10]))
     control, ratio = model.turbine.control, model.turbine.drivetrain.gear_ratio
     slow = readings[:, 1] < 0.8 * control.min_speed + 0.2 * control.rated_speed
-    last_idle = STEP * np.flatnonzero(slow & (ratio * readings[:, 3] < 0.1 * control.rated_torque))[-1]
+    last_idle = STEP * np.flatnonzero(slow & (ratio * readings[:, 3] < 0.15 * control.rated_torque))[-1]
     assert last_idle > 30
     assert first_trip(standard_supervisor, readings)[0] == pytest.approx(last_idle + 45, abs=0.11)
 
@@ -183,15 +183,14 @@ def test_replay_refuses_a_log_that_is_too_coarse(certificate, model, tmp_path):
         safety.replay(certificate, saved(readings_of(model, 20)[::10], tmp_path, 0.5), sensors="standard")
 
 
-def test_an_openfast_runaway_is_tripped_well_before_its_limit(certificate, shared, tmp_path):
-    """One band cannot hold this wind for long, so the log starts just in time to arm."""
+def test_other_channels_show_the_limits_and_change_no_answer(certificate, shared, tmp_path):
     path = shared / "openfast" / "measured" / "fault_runaway_fast_20_s11.csv"
-    (whole,) = safety.replay(certificate, path, sensors="standard").logs
     source = read_log(path)
-    readings = with_noise(logged_readings(source), STEP, np.random.default_rng(0))[source.time >= 39.9]
-    (cut,) = safety.replay(certificate, saved(readings, tmp_path), sensors="standard").logs
-    assert whole.limit == "tower"
-    assert 50 <= 39.9 + cut.trip_time <= whole.limit_time - 1
+    paths = [path, saved(logged_readings(source), tmp_path)]
+    whole, cut = safety.replay(certificate, paths, sensors="standard").logs
+    assert (whole.trip_time, whole.cause) == (pytest.approx(source.time[0] + cut.trip_time, abs=0.06), cut.cause)
+    assert (whole.limit, whole.limit_time) == ("tower", source.time[np.abs(source["tower"]) >= 1.2][0])
+    assert any("does not show whether it keeps the limits on tower" in note for note in cut.notes)
 
 
 def test_the_closed_loop_and_the_load_cases_run_on_noisy_sensors(certificate, featherline):
