@@ -22,7 +22,7 @@ Featherline controller library, for OpenFAST, Bladed and HAWC2. It passes your o
 until the supervisor trips. Then it takes the generator's torque away, and pitches on the proved schedule.
 
 1. Build it:  cc -O2 -shared -fPIC THIS_FILE.c -ldl -o featherline.so
-   Windows:   gcc -O2 -shared THIS_FILE.c -o featherline.dll
+   Windows:   gcc -O2 -s -shared THIS_FILE.c -o featherline.dll
 2. Write its parameter file, which names your controller:
 
 {parameters}

@@ -137,13 +137,24 @@ def test_a_rate_actuator_gets_the_rate_of_the_stage_that_it_is_in(hosts, supervi
         assert np.degrees([host[42], host[43], host[44], host[46]]) == pytest.approx([*rates, rates[0]], abs=1e-3)
 
 
-@pytest.mark.parametrize("reading", [math.nan, 50])
+@pytest.mark.parametrize("reading", [math.nan, 1.2, 50])
 def test_the_stop_does_not_start_from_a_bad_pitch_reading(hosts, supervisor, reading):
     host = produce(hosts(), supervisor)
     host[28], last = 0, host[4] + 1e-4
     host.step(steady(supervisor, host.time + 0.01) | {"pitch": last})
     assert "cause: pitch sensor" in host.step(steady(supervisor, host.time + 0.01) | {"pitch": reading})[1]
     assert [host[k] for k in (42, 43, 44, 45)] == pytest.approx([schedule(last, 0.01)] * 4)
+
+
+def test_the_stop_starts_from_the_demand_if_the_pitch_sensor_is_frozen(hosts, supervisor):
+    host = produce(hosts(), supervisor)
+    pitch = host[4]
+    for k in range(300):  # noise, which then ceases
+        host.step(steady(supervisor, host.time + 0.01) | {"pitch": pitch + 1e-4 * (-1) ** min(k, 200)})
+        if times_of("tripped", host):
+            break
+    assert "cause: pitch sensor frozen" in host.notices[-1]
+    assert [host[k] for k in (42, 43, 44)] == pytest.approx([schedule(x, 0.01) for x in (0.11, 0.12, 0.13)])
 
 
 @pytest.mark.parametrize("name", RECORDS)
@@ -228,7 +239,7 @@ def test_a_restart_goes_on_from_the_checkpoint(hosts, supervisor, tmp_path):
         *(("! \u00e9\u20ac\n" + TWO_LINES).encode(code) for code in ("utf-16", "utf-16-be", "utf-16-le", "cp1252")),
         "--- title ---\r\r# a\r\t'./controller.so'\t! dll_filename - not DLL_InFile\rmy file.IN  DLL_INFILE - x",
         'dll_infile = my file.IN   ! mine\n\nDLL_FileName: ".\\controller.so"\n',
-        "controller.so\nmy file.IN  \nDISCON\n",
+        "! a stray \0\ncontroller.so\nmy file.IN  \nDISCON\n",
     ],
     ids=range(8),
 )

@@ -88,10 +88,10 @@ static void lib_decode(const unsigned char *data, size_t size, char *text)
     int little = size >= 2 && ((data[0] == 0xFF && data[1] == 0xFE) || (data[0] && !data[1]));
     int big = size >= 2 && ((data[0] == 0xFE && data[1] == 0xFF) || (!data[0] && data[1]));
     size_t k = size >= 3 && !memcmp(data, "\xEF\xBB\xBF", 3) ? 3 : 0;
-    for (; !little && !big && k < size; k++) *text++ = (char)data[k];
+    for (; !little && !big && k < size; k++) *text++ = data[k] ? (char)data[k] : ' '; // a null would hide the rest
     for (; k + 1 < size; k += 2) {
         unsigned code = data[k + little] << 8 | data[k + big];
-        if (code == 0xFEFF) continue;
+        if (code == 0xFEFF || !code) continue;
         if (code >= 0x800) *text++ = (char)(0xE0 | code >> 12);
         if (code >= 0x80) *text++ = (char)(code >= 0x800 ? 0x80 | (code >> 6 & 0x3F) : 0xC0 | code >> 6);
         *text++ = (char)(code >= 0x80 ? 0x80 | (code & 0x3F) : code);
