@@ -18,6 +18,7 @@ from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.sectors.fits import fit_sectors
 from polymodels.turbine.sectors.tube import Room, Survey, build_tube, survey
 from polymodels.turbine.worst_case import Violation, radius_upper
+from polymodels.turbine.worst_case.search import MAX_RADIUS
 from safety.results import Progress, silent
 from safety.turbine.band import RANGES, Band, Duty
 from safety.turbine.barrier import Found, Search, widest_barrier
@@ -27,6 +28,9 @@ from safety.turbine.outcome import BandOutcome
 
 # The design radius for each upper bound. A very wide tube takes in stall and standstill, and then proves less.
 DESIGN_RADII = ((3, 3), (9, 9), (30, 15))
+# The search holds the pitch rate at an end of its tolerance, and the proof covers one that varies. On the built-in
+# turbine, that adds about this times the tolerance to one over the radius.
+TOLERANCE_COST = 0.25
 DESIGN_STEP = 0.5  # so that a small change of a limit keeps the cached barriers
 TOO_WIDE, MOST_NARROWINGS = 0.78, 3  # a tube that proves less than this share of its radius is tried again, smaller
 FAR_TOO_WIDE = 0.4  # under this share, no easing would make it good
@@ -91,9 +95,7 @@ class BandProof:
         (violation,) = yield [Step(partial(worst_case, turbine, outcome.center))]
         self._take_violation(violation)
 
-        # The search holds the pitch rate at an end of its tolerance. The proof covers a varying one, which does more.
-        upper = violation.radius * (1 - turbine.pitch.rate_tolerance) if violation else math.inf
-        band, barriers = yield from self._best_tube(upper)
+        band, barriers = yield from self._best_tube(violation.radius if violation else math.inf)
         outcome.design_radius, outcome.barriers = band.design_radius, barriers
 
         missing = [each for each in outcome.barriers if not each.numbers]
@@ -137,7 +139,8 @@ class BandProof:
         if radius := self.model.turbine.proof.design_radius:
             return (yield from self._barriers(radius, upper, last=True))
         least_radius = DESIGN_RADII[0][1]
-        radius = DESIGN_STEP * math.ceil(np.interp(upper, *np.transpose(DESIGN_RADII)) / DESIGN_STEP)
+        likely = 1 / (1 / min(upper, MAX_RADIUS) + TOLERANCE_COST * self.model.turbine.pitch.rate_tolerance)
+        radius = DESIGN_STEP * math.ceil(np.interp(likely, *np.transpose(DESIGN_RADII)) / DESIGN_STEP - 1e-9)
         best, most = None, -1.0
         for left in reversed(range(MOST_NARROWINGS + 1)):
             last = not left or radius <= least_radius

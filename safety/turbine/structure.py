@@ -45,7 +45,7 @@ FLOW_SECONDS, SLACK_COST = 0.25, 2e-6
 LIKELY_RADIUS, LEAST_SLICE = 0.85, 0.1  # of the design radius and of its square; worth 1 to 10% of the radius there
 # A supervisor knows the filtered wind less well than the claim's start does, and nothing else keeps a barrier flat in
 # it. So a barrier must also admit this much more wind, in m/s, on this part of its share. No proof rests on that.
-FURTHER_WIND, ITS_SHARE = 0.7, 0.7
+FURTHER_WIND, ITS_SHARE = 1.0, 0.6
 SHARE = -1  # the last of the shared unknowns; the others are the parts of gain * energy
 # Each part but one fades over its own stretch of sectors, in steps of 1 / FADE_STEPS. More of them gain under 1%.
 FADING_PARTS, FADE_STEPS = 4, 16
@@ -229,11 +229,12 @@ class Structure:
         window, count, rows = self.duty.sectors, self.degree + 1, np.eye(self.size)
         sides = np.array([self._side(self.sectors[k], self.duty.sides[number]) for k in window])
         beyond = np.einsum("kie,sevw->skivw", bernstein.product(self.degree - 1, 1), sides)
-        level = np.tile(square(rows[0]), (len(window), count, len(self.gains), 1, 1))
+        one = np.tile(square(rows[0]), (len(window), count, 1, 1))
+        level = one[:, :, None].repeat(len(self.gains), axis=2)
         own = np.tile(np.eye(count)[..., None, None] * rows, (len(window), 1, 1, 1, 1))
         return Inequalities(
             window.start,
-            -MARGIN * level[:, :, 0] - STRICT * rows,
+            -MARGIN * one - STRICT * rows,
             (Product(0, np.tile(rows, (len(window), 1, 1)), own),),
             np.r_[self.lambdas[number], self.gains],
             -np.concatenate([beyond, level], axis=2),
