@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from safety.supervisor.permit.tables import ROUNDING_GUARD, SCALED_COUNT, SCALED_RANGE, PermitTables, PermitWork
+from safety.supervisor.permit.tables import BLOCK, ROUNDING_GUARD, SCALED_COUNT, SCALED_RANGE, PermitTables, PermitWork
 from safety.supervisor.tables import INVALID_INPUT, LARGEST, NO_BAND, PITCH, RUN, WIND, Integers, Reals
 
 
@@ -23,21 +23,32 @@ def permit_monomials(t: PermitTables, w: PermitWork, band: int) -> int:
     return code
 
 
-def permit_in_sector(t: PermitTables, w: PermitWork, band: int, sector: int, first: float, last: float) -> int:
-    """Each quadratic is a line across the sector, so it is greatest at the `first` or `last` share of the way."""
+def permit_quadratic(t: PermitTables, w: PermitWork, test: int, knot: int) -> float:
+    """Its terms are added up in blocks, which a compiler does side by side."""
+    place = t.permit_first[test] + knot * t.permit_blocks[test] * BLOCK
+    for i in range(BLOCK):
+        w.permit_sum[i] = 0.0
+    for k in range(t.permit_blocks[test]):
+        for i in range(BLOCK):
+            w.permit_sum[i] += float(t.permit_coefficient[place + k * BLOCK + i]) * w.permit_monomial[k * BLOCK + i]
+    return (w.permit_sum[0] + w.permit_sum[2]) + (w.permit_sum[1] + w.permit_sum[3])
+
+
+def permit_test(t: PermitTables, w: PermitWork, band: int, test: int, lowest: int, highest: int) -> int:
+    """The answer of one barrier in these sectors. Its quadratic is a line across each, and so greatest at an end."""
     code = RUN
-    for test in range(t.permit_band_tests[band], t.permit_band_tests[band + 1]):
-        if sector < t.permit_sectors[test]:
-            terms = t.permit_terms[test]
-            place = t.permit_first[test] + sector * terms
-            start = 0.0
-            stop = 0.0
-            for k in range(terms):
-                start += float(t.permit_coefficient[place + k]) * w.permit_monomial[k]
-                stop += float(t.permit_coefficient[place + terms + k]) * w.permit_monomial[k]
-            if not start + max(first * (stop - start), last * (stop - start)) <= -ROUNDING_GUARD:
+    if lowest < t.permit_sectors[test]:
+        stop = permit_quadratic(t, w, test, lowest)
+        for sector in range(lowest, min(highest + 1, t.permit_sectors[test])):
+            start = stop
+            stop = permit_quadratic(t, w, test, sector + 1)
+            edge = t.permit_knot[t.permit_band_knots[band] + sector]
+            width = t.permit_knot[t.permit_band_knots[band] + sector + 1] - edge
+            pitch = w.estimate[PITCH] - t.permit_reach[band]
+            if stop > start:
+                pitch = w.estimate[PITCH] + t.permit_reach[band]
+            if not start + (stop - start) * min(max((pitch - edge) / width, 0.0), 1.0) <= -ROUNDING_GUARD:
                 code = t.permit_code[test]
-                break
     return code
 
 
@@ -50,14 +61,18 @@ def permit_in_band(t: PermitTables, w: PermitWork, band: int) -> int:
     code = permit_monomials(t, w, band)
     if least < t.permit_knot[first] or most > t.permit_knot[last]:
         code = max(code, t.permit_outside[0])
+    lowest = 0
+    highest = -1
     for knot in range(first, last):
-        start = t.permit_knot[knot]
-        stop = t.permit_knot[knot + 1]
-        if start <= most and least <= stop:
-            lower = max(least - start, 0.0) / (stop - start)
-            upper = (min(most, stop) - start) / (stop - start)
-            found = permit_in_sector(t, w, band, knot - first, lower, upper)
+        if t.permit_knot[knot + 1] < least:
+            lowest = knot - first + 1
+        if t.permit_knot[knot] <= most:
+            highest = knot - first
+    for test in range(t.permit_band_tests[band], t.permit_band_tests[band + 1]):
+        found = permit_test(t, w, band, test, lowest, highest)
+        if found != RUN:
             code = max(code, found)
+            break
     return code
 
 
@@ -85,4 +100,4 @@ def permit_answers(t: PermitTables, w: PermitWork, estimates: Reals, codes: Inte
         codes[row] = permit_answer(t, w)
 
 
-STEP_FUNCTIONS = (permit_monomials, permit_in_sector, permit_in_band, permit_answer)
+STEP_FUNCTIONS = (permit_monomials, permit_quadratic, permit_test, permit_in_band, permit_answer)

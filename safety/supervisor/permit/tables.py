@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
@@ -14,7 +15,7 @@ from safety.proofs.certificate import Claim
 from safety.supervisor.cells import rounded_down, rounded_up
 from safety.supervisor.tables import Integers, Reals
 
-SCALED_COUNT = WIDTH  # 1, and the variables
+SCALED_COUNT, BLOCK = WIDTH, 4  # 1 and the variables; the terms that are added side by side
 # Rounding, in any mode and with or without fused operations. A scaled variable is wrong by 2 roundings and at most
 # SCALED_RANGE, and a coefficient is at most 2^26. So the 66 terms add up to under 2^45 in magnitude, and each meets
 # under 80 roundings of 2^-52: together less than 1. Interpolating between two knots adds less than that.
@@ -37,7 +38,7 @@ class PermitTables(NamedTuple):
     permit_band_tests: Integers  # likewise its tests, one for each barrier, with the highest code first
     permit_code: Integers  # by test
     permit_sectors: Integers  # how many of the first sectors its barrier covers
-    permit_terms: Integers  # in each of its quadratics
+    permit_blocks: Integers  # of terms in each of its quadratics; the last is filled up with zeros
     permit_first: Integers  # where its coefficients begin
     permit_coefficient: Integers  # by test, knot and term
 
@@ -46,9 +47,15 @@ class PermitWork(NamedTuple):
     estimate: Reals  # the nine states, pitch and the filtered wind
     permit_scaled: Reals
     permit_monomial: Reals
+    permit_sum: Reals
 
 
-WORK_SIZES = {"estimate": len(ESTIMATED), "permit_scaled": WIDTH, "permit_monomial": WIDTH * (WIDTH + 1) // 2}
+WORK_SIZES = {
+    "estimate": len(ESTIMATED),
+    "permit_scaled": WIDTH,
+    "permit_monomial": BLOCK * math.ceil(WIDTH * (WIDTH + 1) / 2 / BLOCK),
+    "permit_sum": BLOCK,
+}
 
 
 def outside(name: str) -> str:
@@ -69,9 +76,9 @@ def permit_tables(claims: Sequence[Claim], settings: Sequence[Setting], codes: M
         for name, test in sorted(claim["tests"].items(), key=lambda each: -codes[each[0]]):
             parts["code"].append(codes[name])
             parts["sectors"].append(len(test["knots"]) - 1)
-            parts["terms"].append(len(test["knots"][0]))
+            parts["blocks"].append(math.ceil(len(test["knots"][0]) / BLOCK))
             parts["first"].append(len(parts["coefficient"]))
-            parts["coefficient"] += [each for knot in test["knots"] for each in knot]
+            parts["coefficient"] += [each for knot in test["knots"] for each in knot + [0] * (-len(knot) % BLOCK)]
     parts["source"] = [ESTIMATED.index(name) for name in VARIABLES]
     parts["outside"] = [codes[outside(name)] for name in ("pitch", *VARIABLES)]
     parts["band_knots"] = [0, *accumulate(len(claim["fits"]) + 1 for claim in claims)]
