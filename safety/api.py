@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from polymodels.errors import InputError
-from polymodels.files import require_not_input, write_atomically
+from polymodels.files import require_not_input, same_file, write_atomically
 from safety.checking.validation import CertificateSource, require_about, valid_certificate, validate
 from safety.execution.request import DEFAULT_TIMEOUT, Request
 from safety.execution.workers import job_count
@@ -226,12 +226,14 @@ def export(
     *,
     problem: str | Path | None = None,
     sensors: str = IDEAL,
+    keep_proof: str | Path | None = None,
     progress: Progress = silent,
 ) -> str:
     """A certificate's supervisor as text; or, with the format "problem", its polynomial model as a problem file.
 
     With no format, the suffix of `output` chooses it, and otherwise it is JSON. "discon" implies standard sensors, and
     puts a parameter file beside `output`. `progress` gets the supervisor's notes, such as a band with too little room.
+    On standard sensors, `keep_proof` names a file for the certificate with the permit that the supervisor uses.
     """
     from safety.supervisor.export.formats import FORMATS, LIBRARY, export_text, format_of
     from safety.supervisor.export.library import write_parameter_file
@@ -239,8 +241,13 @@ def export(
 
     format = format_of(output) if format is None else format
     _require_choice("the format", format, (*FORMATS, LIBRARY, "problem"))
-    require_not_input([output], [certificate, problem])
+    require_not_input([output, keep_proof], [certificate, problem])
     require_about(certificate, problem)
+    sensors = STANDARD if format == LIBRARY and sensors == IDEAL else sensors
+    if keep_proof is not None and sensors != STANDARD:
+        raise InputError("--keep-proof is for --sensors standard: on ideal sensors there is no further proof to keep")
+    if keep_proof is not None and output is not None and same_file(keep_proof, output):
+        raise InputError(f"{output}: --keep-proof and the output must be different files")
     if format == "problem":
         from polymodels.problem_writer import write_problem
         from polymodels.system import System
@@ -252,8 +259,12 @@ def export(
             raise InputError("the certificate holds several problems, and a problem file holds one")
         text = write_problem(System.from_json(checked["claims"][0]["problem"]).expanded())
     else:
-        sensors = STANDARD if format == LIBRARY and sensors == IDEAL else sensors
-        supervisor = load_supervisor(certificate, timing, sensors=sensors)
+        if keep_proof is None:
+            supervisor = load_supervisor(certificate, timing, sensors=sensors)
+        else:
+            from safety.jobs.kept_proof import supervisor_with_kept_proof
+
+            supervisor = supervisor_with_kept_proof(certificate, timing, Path(keep_proof))
         for note in getattr(supervisor, "notes", ()):
             progress(note)
         text = export_text(supervisor, format)

@@ -184,6 +184,10 @@ def export(
     sample_time: SampleTime = None,
     trigger_delay: TriggerDelay = None,
     sensor_error: SensorError = None,
+    keep_proof: Annotated[
+        Path | None,
+        typer.Option(help="On standard sensors: also write the certificate, with the permit for this timing, here."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Check a certificate, then write its supervisor."""
@@ -194,9 +198,21 @@ def export(
     notes: list[str] = []
     with reporting_errors(as_json):
         timing = timing_from(sample_time, trigger_delay, sensor_error)
-        api.export(certificate, format, output, timing, problem=problem, sensors=sensors, progress=notes.append)
+        api.export(
+            certificate,
+            format,
+            output,
+            timing,
+            problem=problem,
+            sensors=sensors,
+            keep_proof=keep_proof,
+            progress=notes.append,
+        )
     report: dict[str, object] = {"format": format, "output": str(output)} | ({"notes": notes} if notes else {})
     lines = [*(f"note: {note}" for note in notes), f"wrote {output}"]
+    if keep_proof is not None:
+        report["certificate"] = str(keep_proof)
+        lines.append(f"wrote {keep_proof}, whose hash it carries")
     if format == LIBRARY:
         report["parameter_file"] = str(parameter_file_beside(output))
         lines += next_steps(output, timing.sample_time)
