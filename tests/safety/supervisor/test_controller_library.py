@@ -1,5 +1,6 @@
 """The controller library, built as the manual says and driven by a small host."""
 
+import _ctypes
 import ctypes
 import json
 import math
@@ -308,10 +309,9 @@ def drive(host, log):
     return rows, np.array(demands)
 
 
-def test_rosco_inside_on_an_openfast_run(hosts, supervisor, shared, tmp_path, monkeypatch):
+def test_rosco_inside_on_an_openfast_run(hosts, supervisor, shared, tmp_path):
     if not (wheels := os.environ.get("ROSCO_WHEELS")):
         pytest.skip("ROSCO_WHEELS is not set; see .ci/run")
-    monkeypatch.setenv("GFORTRAN_UNBUFFERED_PRECONNECTED", "y")  # or ROSCO's banner would follow the test report
     wheel, log = Path(wheels, "rosco-2.10.6"), read_log(shared / "openfast/measured/fault_runaway_fast_20_s11.csv")
     library, settings = wheel / "rosco/lib/libdiscon.so", wheel / "Examples/Test_Cases/NREL-5MW/DISCON.IN"
     alone = Host(library, settings, tmp_path / "alone.SrvD", 0.05)
@@ -319,6 +319,9 @@ def test_rosco_inside_on_an_openfast_run(hosts, supervisor, shared, tmp_path, mo
     alone.close()
     host = hosts(f'"{library}" DLL_FileName\n"{settings}" DLL_InFile', 0.05)
     rows, demands = drive(host, log)
+    rosco = ctypes.CDLL(str(library))
+    rosco["_gfortran_flush_i4"](None)  # or its banners would follow the test report
+    _ctypes.dlclose(rosco._handle)
     codes = supervisor.run(rows[1:], 0.05).codes
     trip = np.flatnonzero(codes)[0] + 1
     assert 30 <= log.time[trip] < 52  # the runaway starts at 50 s, but the wind may leave the one band sooner
