@@ -17,6 +17,7 @@ import pytest
 from polymodels.errors import InputError
 from polymodels.logs import STANDARD_SENSORS, read_log
 from polymodels.turbine.estimator.sensors import logged_readings
+from polymodels.turbine.estimator.tables import SETTLING_SECONDS
 from safety.proofs.certificate import write_certificate
 from safety.supervisor import build_supervisor
 from safety.supervisor.export.formats import export_text
@@ -74,7 +75,7 @@ def steady(supervisor, time):
     return readings | {"azimuth": azimuth}
 
 
-def produce(host, supervisor, seconds=12):
+def produce(host, supervisor, seconds=SETTLING_SECONDS + 2):
     if host.time == 0:
         host.sense(steady(supervisor, 0) | {"generator_torque": 0})
         assert host.call(0)[0] == 1
@@ -96,7 +97,7 @@ def times_of(word, host):
 def test_everything_passes_through_until_a_trip(hosts, supervisor, tmp_path):
     host, own = hosts(), str(hosts.folder / "my file.IN")
     host.swap[200:] = np.arange(2800)
-    for status in [0, *[1] * 1200, -1]:
+    for status in [0, *[1] * round(100 * SETTLING_SECONDS + 50), -1]:
         host.time += 0.01 * status**2
         host.sense(steady(supervisor, host.time))
         before = host.swap.copy()
@@ -126,7 +127,7 @@ def test_a_trip_follows_the_schedule_at_any_step(hosts, supervisor, interval):
     assert demands[:, :4] == pytest.approx(np.array([schedule(x, seconds) for x in starts[[0, 1, 2, 0]]]).T, abs=1e-5)
     assert demands[:, 4] == pytest.approx(np.diff(schedule(starts[0], np.r_[0, seconds])) / interval, abs=1e-5)
     assert demands[-1, 3] == pytest.approx(math.pi / 2) and host[48] == pytest.approx(0.01)
-    assert "this run tripped at 12." in host.call(-1)[1]
+    assert f"this run tripped at {times_of('tripped', host)[0]:.3f} s" in host.call(-1)[1]
 
 
 def test_a_rate_actuator_gets_the_rate_of_the_stage_that_it_is_in(hosts, supervisor):
@@ -181,9 +182,9 @@ def test_the_hosts_clock(hosts, supervisor):
     host.time = 200000  # where a float's time stands still at every third step
     host.call(0)
     produce(host, supervisor)
-    assert times_of("armed", host) == pytest.approx([200010], abs=0.05)
-    host = produce(hosts(TWO_LINES + "2,5 Start_Time"), supervisor, 13)
-    assert times_of("armed", host) == pytest.approx([12.5], abs=0.03)
+    assert times_of("armed", host) == pytest.approx([200000 + SETTLING_SECONDS], abs=0.05)
+    host = produce(hosts(TWO_LINES + "2,5 Start_Time"), supervisor, SETTLING_SECONDS + 3)
+    assert times_of("armed", host) == pytest.approx([2.5 + SETTLING_SECONDS], abs=0.03)
     assert host.call(1) == host.call(1) == (0, "")  # an iteration at one time is no new sample
     host.time += 1
     assert "samples missing" in host.step()[1] and host[45] == pytest.approx(schedule(host[4], 0.01))
@@ -216,7 +217,7 @@ def test_the_controllers_messages_reach_the_host(hosts, supervisor):
 
 def test_a_restart_goes_on_from_the_checkpoint(hosts, supervisor, tmp_path):
     def go_on(host):
-        produce(host, supervisor, 6)
+        produce(host, supervisor, SETTLING_SECONDS - 4)
         host[21] = math.nan
         return [(host.step(), host[45]) for _ in range(5)], times_of("armed", host)
 
