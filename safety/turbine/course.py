@@ -139,7 +139,8 @@ class BandProof:
         if radius := self.model.turbine.proof.design_radius:
             return (yield from self._barriers(radius, upper, last=True))
         least_radius = DESIGN_RADII[0][1]
-        likely = 1 / (1 / min(upper, MAX_RADIUS) + TOLERANCE_COST * self.model.turbine.pitch.rate_tolerance)
+        reach = min(upper, MAX_RADIUS)  # zero, if a limit is broken from the centre
+        likely = reach / (1 + reach * TOLERANCE_COST * self.model.turbine.pitch.rate_tolerance)
         radius = DESIGN_STEP * math.ceil(np.interp(likely, *np.transpose(DESIGN_RADII)) / DESIGN_STEP - 1e-9)
         best, most = None, -1.0
         for left in reversed(range(MOST_NARROWINGS + 1)):
