@@ -254,10 +254,10 @@ def faulty_sensor(t: CheckTables, w: CheckWork, signals: Reals, elapsed: float, 
 def blamed(t: CheckTables, w: CheckWork, cause: int) -> int:
     """A sensor that freezes can spoil the estimate before it is found. If one is on the way there, it is named.
 
-    A cause that names a sensor keeps that sensor.
+    A cause that names a sensor keeps that sensor. Torque is the exception, as a frozen in-plane moment can condemn it.
     """
     code = cause
-    of_a_sensor = cause >= SENSOR_FROZEN and cause < TORQUES_DISAGREE
+    of_a_sensor = cause >= SENSOR_FROZEN and cause < TORQUES_DISAGREE and cause != SENSOR_FROZEN + TORQUE_SENSOR
     for i in range(SENSORS):
         owing = t.commanded[i] == 0 and abs(w.owed[i]) > SUSPECT_SHARE * t.most_owed[i]
         suspect = w.repeats[i] >= SUSPECT_REPEATS and (owing or w.liveliness[i] > LIVELY_SHARE)

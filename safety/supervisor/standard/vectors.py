@@ -13,7 +13,7 @@ from safety.supervisor.standard.runtime import StandardSupervisor
 from safety.supervisor.tables import WIND
 from safety.supervisor.timing import STANDARD_STEPS
 
-FAULT_STEPS = 12  # for each of the faults that end the run
+FAULT_STEPS = 20  # for each of the faults that end the run
 
 
 class Step(NamedTuple):

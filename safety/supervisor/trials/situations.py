@@ -32,8 +32,8 @@ from safety.supervisor.trials.protection import (
 
 EVENT_TIME, FAULT_SECONDS = 30.0, 90.0
 GUST_AMPLITUDE = 3.0  # m/s
-# The filtered wind stays short of the bands' ends, where the supervisor trips; an estimate of it needs more room.
-_BAND_FILL = {IDEAL: 0.98, STANDARD: 0.85}
+_BAND_FILL = 0.98  # the estimate stays just short of the bands' ends, where the supervisor trips
+_ESTIMATOR_ROOM = 0.5  # m/s more for standard sensors, whose estimate is off by up to 0.4 m/s in such a wind
 
 
 @dataclass(frozen=True)
@@ -154,8 +154,11 @@ def _turbulence_scale(supervisor: AnySupervisor, estimate: Array, mean: float) -
     if not low < mean < high:
         bands = ", ".join(f"{each.low:g} to {each.high:g}" for each in supervisor.regions)
         raise InputError(f"--wind {mean:g} is not inside the certificate's bands: {bands} m/s")
-    needed = max((estimate.max() - mean) / (high - mean), (mean - estimate.min()) / (mean - low))
-    return min(1.0, float(_BAND_FILL[supervisor.sensors] / needed))
+    above, below = high - mean, mean - low
+    if supervisor.sensors == STANDARD:
+        above, below = (max(room - _ESTIMATOR_ROOM, room / 2) for room in (above, below))
+    needed = max((estimate.max() - mean) / above, (mean - estimate.min()) / below)
+    return min(1.0, float(_BAND_FILL / needed))
 
 
 def _trips(

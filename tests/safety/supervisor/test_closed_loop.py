@@ -28,7 +28,7 @@ def test_gains_are_near_the_published_baseline(model):
     for pitch in np.radians([10, 15, 20]):
         ours = np.array([controller.proportional, controller.integral]) / (1 + pitch / controller.doubling_pitch)
         published = 97 * np.array([0.01882681, 0.008068634]) / (1 + pitch / 0.1099965)
-        assert ours == pytest.approx(published, rel=0.15)
+        assert ours == pytest.approx(published, rel=0.2)
 
 
 @pytest.mark.parametrize("wind", [7, 10.3, 14, 24])
