@@ -59,7 +59,9 @@ def test_from_a_deck_to_a_supervisor(tmp_path):
     printed = follow("docs/tutorial-turbine.md", tmp_path)
     assert "PLACEHOLDERS" in printed
     assert verdict(tmp_path / "out") == "proved"
-    assert "featherline_step" in (tmp_path / "supervisor.c").read_text(encoding="utf-8")
+    assert "armed at 10" in printed
+    assert "DISCON" in (tmp_path / "featherline.c").read_text(encoding="utf-8")
+    assert "featherline_step" in (tmp_path / "out/supervisor.c").read_text(encoding="utf-8")
 
 
 def test_the_commands_of_the_readme(turbine_job, tmp_path):
