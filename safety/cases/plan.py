@@ -74,12 +74,17 @@ DEFAULT_PLAN = Plan()
 
 
 def rated_wind(model: TableModel) -> float:
-    """The least steady wind, in tenths of a m/s, in which the rotor gives its rated torque."""
+    """The least steady wind, in tenths of a m/s, in which the rotor can give its rated torque at fine pitch.
+
+    A schedule of least pitch that shaves the peak of thrust delays rated power, but is not counted.
+    """
     from polymodels.turbine.model import STEADY_WIND_RANGE
 
     low, high = (round(10 * end) for end in STEADY_WIND_RANGE)
+    control = model.turbine.control
+    fine = math.radians(min(control.min_pitch_deg))
     for tenths in range(low, high):
-        if model.steady_state(tenths / 10)[2] >= 0.999 * model.turbine.control.rated_torque:
+        if model.running.loads_at(control.rated_speed, tenths / 10, fine)[0] >= control.rated_torque:
             return tenths / 10
     raise InputError(f"{model.turbine.name}: the rotor never reaches control.rated_torque; give --rated-wind")
 
