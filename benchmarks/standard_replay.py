@@ -1,6 +1,6 @@
 """OpenFAST runs, cut down to the standard sensors and made noisy, through a span's supervisor.
 
-python benchmarks/standard_replay.py CERTIFICATE FOLDER [--seeds 3] [--no-leave-out] [--write DIRECTORY]
+python benchmarks/standard_replay.py CERTIFICATE FOLDER [--seeds 3] [--no-leave-out | --left-out DIR] [--write DIR]
 
 Each normal_* and etm_* run is judged by an estimator and an error bound made without its wind field. A margin is what
 the permit compares with 0, so it trips above 0. The exit status is 1 if a normal run or the start-up trips, the
@@ -23,6 +23,7 @@ from polymodels.turbine.band_tables import OUTPUTS
 from polymodels.turbine.estimator.records import Record
 from polymodels.turbine.estimator.sensors import NOISE_SAMPLE_TIME, logged_readings, with_noise
 from polymodels.turbine.model import TableModel
+from polymodels.turbine.parameters import load_turbine
 from safety.checking.matching import turbine_of
 from safety.checking.source import load_certificate
 from safety.proofs.certificate import Certificate
@@ -55,11 +56,16 @@ def table(headings: str, rows: list[str]) -> None:
     print(f"\n| {headings} |", "|---" * (headings.count("|") + 1) + "|", *(f"| {row} |" for row in rows), sep="\n")
 
 
-def without_field(certificate: Certificate, model: TableModel, records: list[Record], run: Run) -> Certificate:
+def without_field(certificate: Certificate, records: list[Record], run: Run, made: Path | None) -> Certificate:
     """The bands that the run can meet, with a permit on an estimator that has not seen its wind."""
     if all(record.field != run.wind_field for record in records):
         return certificate
-    turbine = model.turbine.model_copy(update={"estimator": estimator_without(model, records, run.wind_field)})
+    turbine = turbine_of(certificate)
+    if made:
+        settings = load_turbine(made / f"{run.wind_field}.toml").estimator
+    else:
+        settings = estimator_without(TableModel(turbine), records, run.wind_field)
+    turbine = turbine.model_copy(update={"estimator": settings})
     low, high = run.log["wind"].min() - BEYOND_THE_WIND, run.log["wind"].max() + BEYOND_THE_WIND
     claims = [claim for claim in certificate["claims"] if low <= claim["wind"]["center"] <= high]
     bare = {key: value for key, value in certificate.items() if key != "permit"}
@@ -99,6 +105,16 @@ def turbulent(judged: Iterator[tuple[Run, Certificate]], centers: np.ndarray, se
     return quiet
 
 
+def unsettled(supervisor: StandardSupervisor, run: Run) -> str:
+    """The trip of a supervisor that is still settling when the fault comes."""
+    kept = run.log.time >= EVENT_START
+    codes = np.zeros(len(kept), int)
+    codes[kept] = supervisor.run(noisy(run, 0)[kept], np.diff(run.log.time, prepend=math.nan)[kept]).codes
+    if not codes.any():
+        return "no trip"
+    return f"{first_time(run, codes != 0) - EVENT_START:.2f}, {supervisor.causes[codes[codes != 0][0]]}"
+
+
 def faults(supervisor: StandardSupervisor, model: TableModel, runs: list[Run], seeds: int) -> bool:
     rows, in_time = [], True
     for run in runs:
@@ -115,9 +131,12 @@ def faults(supervisor: StandardSupervisor, model: TableModel, runs: list[Run], s
         broken = (
             "none |" if breaks == math.inf else f"{limit} at {breaks - EVENT_START:.2f} | {breaks - max(trips):.2f}"
         )
-        rows.append(f"{run.name} | {when} | {causes} | {broken}")
+        rows.append(f"{run.name} | {when} | {causes} | {broken} | {unsettled(supervisor, run)}")
         in_time &= min(trips) >= EVENT_START and (breaks == math.inf or max(trips) <= breaks - LEAST_WARNING)
-    table("fault | trip, s after its start | cause | limit broken, s after it | least warning, s", rows)
+    table(
+        "fault | trip, s after its start | cause | limit broken, s after it | least warning, s | if switched on as it starts",
+        rows,
+    )
     return in_time
 
 
@@ -133,7 +152,9 @@ def start_ups(supervisor: StandardSupervisor, runs: list[Run], seeds: int) -> bo
     return sound
 
 
-def main(certificate: Path, folder: Path, seeds: int, leave_out: bool, write: Path | None) -> bool:
+def main(
+    certificate: Path, folder: Path, seeds: int, leave_out: bool, left_out: Path | None, write: Path | None
+) -> bool:
     load_supervisor(certificate)  # which checks it, unless the cache has
     whole = permitted(load_certificate(certificate), DEFAULT_TIMING)
     model, supervisor = TableModel(turbine_of(whole)), build_standard(whole, DEFAULT_TIMING, "")
@@ -150,7 +171,7 @@ def main(certificate: Path, folder: Path, seeds: int, leave_out: bool, write: Pa
     print(*supervisor.notes, sep="\n")
     passed = [faults(supervisor, model, broken, seeds), start_ups(supervisor, starting, seeds)]
     records = read_records(model, folder) if leave_out else []
-    judged = ((run, without_field(whole, model, records, run)) for run in calm)
+    judged = ((run, without_field(whole, records, run, left_out)) for run in calm)
     return turbulent(judged, np.mean(supervisor.bands, axis=1).round(6), seeds) and all(passed)
 
 
@@ -160,6 +181,7 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path, help="of OpenFAST runs, with the standard sensors in measured/")
     parser.add_argument("--seeds", type=int, default=3, help="of the noise")
     parser.add_argument("--leave-out", action=argparse.BooleanOptionalAction, default=True)
+    parser.add_argument("--left-out", type=Path, metavar="DIRECTORY", help="of build_estimator.py, to save refitting")
     parser.add_argument("--write", type=Path, metavar="DIRECTORY", help="for the logs as judged, to replay them")
     try:
         raise SystemExit(0 if main(**vars(parser.parse_args())) else 1)
