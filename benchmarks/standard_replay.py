@@ -134,7 +134,7 @@ def faults(supervisor: StandardSupervisor, model: TableModel, runs: list[Run], s
         rows.append(f"{run.name} | {when} | {causes} | {broken} | {unsettled(supervisor, run)}")
         in_time &= min(trips) >= EVENT_START and (breaks == math.inf or max(trips) <= breaks - LEAST_WARNING)
     table(
-        "fault | trip, s after its start | cause | limit broken, s after it | least warning, s | if switched on as it starts",
+        "fault, from 0 s | trip, s | cause | limit broken, s | least warning, s | trip if switched on at 0 s",
         rows,
     )
     return in_time
