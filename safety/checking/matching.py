@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 class Match(NamedTuple):
     name: str  # that the file gives its subject
     release: str | None = None  # whose built-in turbine the file was read with, if not today's
+    own_estimator: bool = False  # whether the certificate brings a bound on the estimator's error that the file lacks
 
 
 def turbine_of(certificate: Certificate) -> Turbine:
@@ -48,21 +49,27 @@ def require_match(certificate: Certificate, path: str | Path) -> Match:
 
 
 def _require_same_turbine(proved: Turbine, path: str | Path) -> Match:
-    """A file with `extends` is also read with the built-in turbine of each earlier release."""
+    """A file with `extends` is also read with the built-in turbine of each earlier release.
+
+    Where a file has no bound on the estimator's error, `envelope` simulates one, which is then not compared.
+    """
     from polymodels.turbine.earlier import earlier_readings
+    from polymodels.turbine.estimator.bound import settings_of
     from polymodels.turbine.parameters import load_turbine
 
-    wanted = without_remarks(proved)
+    wanted, today = without_remarks(proved), load_turbine(path)
+    if own_estimator := bool(settings_of(proved).errors and not settings_of(today).errors):
+        today = today.model_copy(update={"estimator": proved.estimator})
 
     def differing_tables(reading: tuple[str | None, Turbine]) -> int:
         tables = without_remarks(reading[1])
         return sum(tables.get(key) != wanted.get(key) for key in {*tables, *wanted})
 
-    release, given = min([(None, load_turbine(path)), *earlier_readings(path, proved)], key=differing_tables)
+    release, given = min([(None, today), *earlier_readings(path, proved)], key=differing_tables)
     differing = _first_difference(wanted, without_remarks(given))
     read_with = f", read with the built-in turbine of {release}" if release else ""
     require(differing is None, f"it does not match {path}{read_with}: they differ in {differing}")
-    return Match(given.name, release)
+    return Match(given.name, release, own_estimator and release is None)
 
 
 def _require_same_problem(certificate: Certificate, wanted: dict[str, Any], path: str | Path) -> None:

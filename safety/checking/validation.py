@@ -116,6 +116,11 @@ def _compared(problem: str | Path | None, accepted: _Accepted) -> str:
             f"With {problem}, read with the built-in turbine of {accepted.match.release}: it is about that turbine. "
             "The built-in turbine has changed since, and this proves nothing of today's: prove the file again."
         )
+    if accepted.match is not None and accepted.match.own_estimator:
+        return (
+            f"With {problem}: it is about that turbine. The file has no bound on the estimator's error, so the "
+            "certificate's [estimator] was compared with nothing."
+        )
     return f"With {problem}: it is about that {subject}."
 
 

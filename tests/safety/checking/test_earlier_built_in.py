@@ -51,3 +51,11 @@ def test_an_older_certificate_gains_no_allowance_from_a_file_or_from_an_edit(rel
     turbine = override(turbine_of(released), {"allowance": {"tower": 0.05}})
     with pytest.raises(Invalid, match="its limits or dynamics differ"):
         check_binding(released["claims"][0], turbine, TableModel(turbine))
+
+
+def test_a_certificate_brings_its_own_bound_on_the_estimator_only_where_the_file_has_none(tmp_path):
+    softer, own = {"tower": {"stiffness": 1.7e6}}, {"estimator": {"model_fingerprint": ""}}
+    certificate = {"turbine": override(load_turbine(), softer | own).model_dump(mode="json")}
+    assert require_match(certificate, extending(tmp_path, "[tower]\nstiffness = 1.7e6")).own_estimator
+    with pytest.raises(Invalid, match="they differ in estimator"):
+        require_match({"turbine": override(load_turbine(), own).model_dump(mode="json")}, extending(tmp_path))
