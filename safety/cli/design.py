@@ -61,5 +61,5 @@ def _lines(design: Design) -> Iterator[str]:
     yield from (f"wrote {path}" for path in (design.turbine, design.plot) if path)
     if design.turbine:
         winds = f"{design.bands[0]['wind']:g}:{design.bands[-1]['wind']:g}"
-        yield "a proof of a slow stop can fall well short of these radii, so compare before you adopt it:"
+        yield "a proof keeps only part of these radii; to get it:"
         yield f"  featherline envelope {design.turbine} --wind {winds}"

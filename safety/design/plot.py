@@ -16,6 +16,7 @@ from polymodels.turbine.parameters import Turbine
 
 COLORS = {"before": "#777777", "after": "#0072b2"}
 MARKERS = {"rotor_speed": "^", "tower": "o", "flap": "D", "lead_lag": "s", "torsion": "X"}
+MARKERS |= {"shaft_torque": "X", "blade_flap": "d", "blade_lead_lag": "P"}
 
 
 def plot_design(before: Turbine, after: Turbine, bands: Sequence[dict[str, Any]], path: Path) -> Path:

@@ -19,7 +19,7 @@ from itertools import groupby
 import numpy as np
 from scipy.optimize import linprog
 
-from polymodels.turbine.model import Array, TableModel
+from polymodels.turbine.model import OUTPUTS, Array, TableModel
 from polymodels.turbine.operation import lowest_pitch
 from polymodels.turbine.parameters import Turbine, override
 from polymodels.turbine.pitch_ramp import RATE_RANGE_DEG
@@ -31,7 +31,9 @@ STAGE_ENDS_DEG = (10.0, 20.0, 30.0, 45.0)  # loads have faded by the last
 RATE_STEP = 0.05  # deg/s: the schedule is written in whole multiples
 # The search's effort and taste, chosen on the built-in turbine. They decide how good a schedule is, and nothing else.
 ROUNDS, FIRST_TRUST, LEAST_TRUST, NUDGE = 8, 0.3, 0.02, 0.05
-OTHERS, AMPLE, HASTE = 1.0, 1.15, 1.0  # AMPLE is in smallest margins, and HASTE in radius for the longest time
+OTHERS, AMPLE, HASTE = 1.5, 1.45, 1.0  # AMPLE is in smallest margins, and HASTE in radius for the longest time
+# Under a tolerance a proof keeps about 90% of the rotor speed's radius, but 75% of the radius of a limit that rings.
+WORTH = np.array([1.2 if name == "rotor_speed" else 1.0 for name in OUTPUTS])
 FIRST_SLOWING = 1.3  # over the top rate, where the search starts
 OUT_OF_PLAY = 1.6  # a band with this many times the smallest margin is searched no more until the end
 
@@ -59,7 +61,7 @@ def _models(turbines: tuple[Turbine, ...]) -> list[TableModel]:
 
 
 def _estimate(turbines: tuple[Turbine, ...], center: float, radius: float) -> Array:
-    return estimated_radii(_models(turbines), center, radius)
+    return estimated_radii(_models(turbines), center, radius, WORTH)
 
 
 @dataclass(frozen=True)

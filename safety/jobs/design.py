@@ -64,10 +64,16 @@ def _radius(margin: dict[str, Any]) -> float:
 
 
 def _margins(turbine: Turbine, centers: Sequence[float], executor: Executor) -> list[dict[str, Any]]:
+    from polymodels.turbine.allowance import reduced_limit
     from safety.turbine.course import worst_case
 
     found = (future.result() for future in [executor.submit(worst_case, turbine, center) for center in centers])
-    return [{"radius_upper": each and round(each.radius, 2), "limit": each and each.limit} for each in found]
+    return [
+        {"radius_upper": round(each.radius, 2), "limit": reduced_limit(turbine, each.limit, each.sign).key}
+        if each
+        else {"radius_upper": None, "limit": None}
+        for each in found
+    ]
 
 
 def _drive(request: DesignRequest, turbine: Turbine) -> Drive:

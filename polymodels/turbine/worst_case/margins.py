@@ -19,10 +19,10 @@ SHRINK = 0.85  # of the radius, for the slope
 CLIMB = 6  # iterations; with fewer, their noise is as large as the changes
 
 
-def estimated_radii(models: Sequence[TableModel], center: float, radius: float) -> Array:
+def estimated_radii(models: Sequence[TableModel], center: float, radius: float, worth: Array) -> Array:
     """A row for each side of each limit at each end of the rate's tolerance, and a column for each model.
 
-    The first model is searched at `radius`. The others must be close to it.
+    The first model is searched at `radius`. The others must be close to it. Each output's rows are times its `worth`.
     """
     normal = normal_operation(models[0].turbine, models[0], center)
     families = [ascents_of(each.turbine, each, normal, each.turbine.wind.at(center)) for each in models]
@@ -32,7 +32,7 @@ def estimated_radii(models: Sequence[TableModel], center: float, radius: float) 
             values = np.array([_again(ascent, side, attempt, radius, 1) for ascent in ascents])
             slope = (values[0] - _again(ascents[0], side, attempt, radius, SHRINK)) / (radius * (1 - SHRINK))
             room = side.reduced.value - attempt.value + values[0] - values
-            rows.append(radius + room / max(slope, 1e-3 * side.reduced.limit))
+            rows.append(worth[side.output] * (radius + room / max(slope, 1e-3 * side.reduced.limit)))
     return np.reshape(rows, (-1, len(models))).clip(-MAX_RADIUS, MAX_RADIUS)
 
 
