@@ -1,6 +1,6 @@
 """Regenerate the built-in turbine's `[estimator]` table, and print its evidence.
 
-python benchmarks/build_estimator.py FOLDER [-o FILE] [--leave-out DIRECTORY]
+python benchmarks/build_estimator.py FOLDER [-o FILE] [--leave-out DIRECTORY] [--deck NREL-5MW.fst]
 
 With --leave-out, each normal run is also judged by a calibration and a bound made without its wind field, and those
 are written to DIRECTORY/FIELD.toml as turbine files.
@@ -17,8 +17,9 @@ from polymodels.files import write_atomically
 from polymodels.turbine.estimator.bound import worst_share
 from polymodels.turbine.estimator.build import estimator_tables
 from polymodels.turbine.estimator.records import Record
-from polymodels.turbine.estimator.sizing import JUDGED_SEED, errors_of, fit_estimator, simulated_records
+from polymodels.turbine.estimator.sizing import errors_of, fit_estimator, simulated_records
 from polymodels.turbine.estimator_settings import ESTIMATED, EstimatorSettings, dump_estimator
+from polymodels.turbine.fitting.from_deck import turbine_from_deck
 from polymodels.turbine.model import TableModel
 from polymodels.turbine.parameters import BUILT_IN, DATA, load_turbine
 
@@ -38,13 +39,9 @@ def judge(name: str, model: TableModel, settings: EstimatorSettings, records: li
     print(row("largest", np.abs(errors.values).max(axis=0)), flush=True)
 
 
-def print_widening(model: TableModel, records: list[Record]) -> None:
-    plain = EstimatorSettings()
-    logged, simulated = (
-        np.abs(errors_of(estimator_tables(model, plain), each).values).max(axis=0)
-        for each in (records, simulated_records(model, plain, JUDGED_SEED))
-    )
-    print(row("with no calibration, largest", logged), row("over the closed loop's", logged / simulated), sep="\n")
+def judge_without_logs(deck: Path, folder: Path) -> None:
+    model = TableModel(turbine_from_deck(deck, {}).turbine)
+    judge("from the deck alone", model, fit_estimator(model, []), read_records(model, folder))
 
 
 def build(folder: Path, output: Path, leave_out: Path | None) -> None:
@@ -56,9 +53,10 @@ def build(folder: Path, output: Path, leave_out: Path | None) -> None:
     for each in settings.errors:
         extents = [dict(zip(e.variables, np.linalg.norm(e.factor, axis=1), strict=True)) for e in each.ellipsoids]
         print(row(f"{each.low:g} to {each.high:g}", [min(e.get(name, np.inf) for e in extents) for name in ESTIMATED]))
-    print_widening(model, records)
     judge("extreme turbulence", model, settings, read_records(model, folder, ("measured/etm_*.csv",)))
-    judge("closed loop in new winds", model, settings, simulated_records(model, settings, UNSEEN_SEED))
+    for step in (0.01, 0.05, 0.1):
+        unseen = simulated_records(model, settings, UNSEEN_SEED, step)
+        judge(f"closed loop in new winds, every {step:g} s", model, settings, unseen)
     if leave_out:
         leave_out.mkdir(parents=True, exist_ok=True)
         for field in (record.field for record in records if record.name.startswith("normal_")):
@@ -74,8 +72,11 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path, help="of OpenFAST runs, with the standard sensors in measured/")
     parser.add_argument("-o", "--output", type=Path, default=DATA / f"{BUILT_IN}_estimator.toml")
     parser.add_argument("--leave-out", type=Path, metavar="DIRECTORY")
+    parser.add_argument("--deck", type=Path, help="the NREL 5-MW's, to judge the bound that needs no logs")
     arguments = parser.parse_args()
     try:
         build(arguments.folder, arguments.output, arguments.leave_out)
+        if arguments.deck:
+            judge_without_logs(arguments.deck, arguments.folder)
     except InputError as error:
         parser.error(str(error))

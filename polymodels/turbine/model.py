@@ -85,7 +85,7 @@ class TableModel:
         edge_moment = turbine.edge_mode.rotation_moment * np.cos(self._reference)
         twisting = 0.0 if drivetrain.rigid else self._generator_inertia
         self._hub_factors = np.array([twisting, edge_moment]) / self.inertia
-        self._edge_stiffness = self._rated_stiffness(turbine.edge_mode, np.cos(self._reference) ** 2)
+        self.edge_stiffness = self._rated_stiffness(turbine.edge_mode, np.cos(self._reference) ** 2)
 
         size = len(STATES)
         self.linear: Array = np.zeros((len(self.pitch_grid), size, size))
@@ -229,15 +229,15 @@ class TableModel:
         """
         drivetrain, edge, factors = self.turbine.drivetrain, self.turbine.edge_mode, self._hub_factors
         mass = np.diag([self._generator_inertia, edge.mass]) - self.inertia * np.outer(factors, factors)
-        squares, shapes = eigh(np.diag([drivetrain.stiffness, self._edge_stiffness]), mass)
+        squares, shapes = eigh(np.diag([drivetrain.stiffness, self.edge_stiffness]), mass)
         self.linear[:, _IN_PLANE_RATES, _IN_PLANE] = -np.diag(squares)
         self.linear[:, TORSION_RATE, TORSION_RATE] = -([drivetrain.damping, edge.damping] @ shapes[:, 0] ** 2)
         self.linear[:, EDGE_RATE, EDGE_RATE] = -2 * RESIDUAL_DAMPING_RATIO * np.sqrt(squares[1])
         self._edge_per_torsion = shapes[1, 0] / shapes[0, 0]
         # Static deflections per unit of aerodynamic torque, and of generator torque.
         torsion = np.array([factors[0], 1 - factors[0]]) / drivetrain.stiffness
-        inertial = edge.rotation_moment * self._cos / self.inertia / self._edge_stiffness
-        self._edge_per_torque, braking = (np.outer(inertial, [1, -1]) - self._edge_per_torsion * torsion).T
+        inertial = edge.rotation_moment * self._cos / self.inertia / self.edge_stiffness
+        self.edge_per_torque, braking = (np.outer(inertial, [1, -1]) - self._edge_per_torsion * torsion).T
         self.gain[TORSION_RATE, 0], self.generator_gain[:, TORSION_RATE] = squares[0] * torsion
         self.gain[EDGE_RATE, 3], self.generator_gain[:, EDGE_RATE] = squares[1], squares[1] * braking
 
@@ -252,17 +252,17 @@ class TableModel:
         """
         edge, hub_factor = self.turbine.edge_mode, self._hub_factors[1]
         mass = edge.mass - self.inertia * hub_factor**2
-        square = self._edge_stiffness / mass
+        square = self.edge_stiffness / mass
         self._edge_per_torsion = 0.0
-        self._edge_per_torque = edge.rotation_moment * self._cos / self.inertia / self._edge_stiffness
+        self.edge_per_torque = edge.rotation_moment * self._cos / self.inertia / self.edge_stiffness
         self.linear[:, EDGE_RATE, EDGE], self.linear[:, EDGE_RATE, EDGE_RATE] = -square, -edge.damping / mass
-        self._edge_per_flap = self._edge_carried_by_flap()
+        self.edge_per_flap = self._edge_carried_by_flap()
         flap = self.turbine.flap_mode
         flap_per_braking = (
             flap.rotation_moment * np.sin(self._reference) / self.inertia / self._rated_stiffness(flap, 0)
         )
         self.gain[EDGE_RATE, 3] = square
-        self.generator_gain[:, EDGE_RATE] = -square * (self._edge_per_torque + self._edge_per_flap * flap_per_braking)
+        self.generator_gain[:, EDGE_RATE] = -square * (self.edge_per_torque + self.edge_per_flap * flap_per_braking)
 
         gauge = GAUGE_SPEED_UP * np.sqrt(square)
         per_torque = gauge**2 / self.turbine.drivetrain.stiffness
@@ -281,9 +281,9 @@ class TableModel:
         flap, edge = self.turbine.flap_mode, self.turbine.edge_mode
         flap_moment, edge_moment = flap.rotation_moment * self._sin, edge.rotation_moment * self._cos
         share = flap_moment * edge_moment / (self.inertia * flap.mass - flap_moment**2)
-        return np.asarray(share * self._rated_stiffness(flap, 0) / self._edge_stiffness)
+        return np.asarray(share * self._rated_stiffness(flap, 0) / self.edge_stiffness)
 
-    def _aerodynamic_loads(self) -> list[Array]:
+    def aerodynamic_loads(self) -> list[Array]:
         """Each of COEFFICIENTS as a load, over (speed, wind, pitch)."""
         tables, air, radius = self.turbine.coefficients, self.turbine.aerodynamics, self.turbine.rotor.radius
         tip_speed, wind = radius * self.speed_grid[:, None], self.wind_grid
@@ -306,7 +306,7 @@ class TableModel:
     def _load_tables(self) -> Array:
         rotor, tower, inverse_mass = self.turbine.rotor, self.turbine.tower, self._inverse_mass
         flap_mode, edge_mode = self.turbine.flap_mode, self.turbine.edge_mode
-        thrust, torque, flap, edge = self._aerodynamic_loads()
+        thrust, torque, flap, edge = self.aerodynamic_loads()
         speed, wind = self.speed_grid[:, None, None], self.wind_grid[:, None]
 
         def body_force(mode: BladeMode) -> Array:
@@ -322,9 +322,9 @@ class TableModel:
         flap *= self._rated_stiffness(flap_mode, 0) / _spinning_stiffness(flap_mode, speed, self._sin**2)
         edge += body_force(edge_mode) * self._sin
         accelerations = [inverse_mass[:, row, 0] * thrust + inverse_mass[:, row, 1] * flap for row in (0, 1)]
-        static_edge = edge / self._edge_stiffness + torque * self._edge_per_torque
+        static_edge = edge / self.edge_stiffness + torque * self.edge_per_torque
         if self.turbine.drivetrain.rigid:
-            static_edge -= self._edge_per_flap * flap / self._rated_stiffness(flap_mode, 0)
+            static_edge -= self.edge_per_flap * flap / self._rated_stiffness(flap_mode, 0)
         return np.stack([torque, *accelerations, static_edge], axis=-1)
 
     def _observation_tables(self) -> tuple[Array, Array]:
@@ -336,7 +336,7 @@ class TableModel:
             rows["lead_lag" + suffix][:, [flap, edge]] = np.c_[-self._sin, self._cos]
         if self.turbine.drivetrain.rigid:
             for row in rows.values():
-                row[:, [FLAP, FLAP_RATE]] += self._edge_per_flap[:, None] * row[:, [EDGE, EDGE_RATE]]
+                row[:, [FLAP, FLAP_RATE]] += self.edge_per_flap[:, None] * row[:, [EDGE, EDGE_RATE]]
         rows["rotor_speed"][:, SPEED] = 1
         rows["rotor_speed"][:, _IN_PLANE_RATES] = self._hub_factors
         for row in rows.values():

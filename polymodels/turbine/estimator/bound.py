@@ -45,7 +45,7 @@ def error_bound(turbine: Turbine, low: float, high: float) -> tuple[ErrorEllipso
 def share_of_bound(ellipsoid: ErrorEllipsoid, errors: Array) -> Array:
     """For each row of true less estimated ESTIMATED, the length of u. It is at most 1 inside."""
     offsets = errors[:, [ESTIMATED.index(name) for name in ellipsoid.variables]] - ellipsoid.center
-    return np.asarray(np.linalg.norm(np.linalg.solve(ellipsoid.factor, offsets.T), axis=0))
+    return np.asarray(np.linalg.norm(offsets @ np.linalg.inv(ellipsoid.factor).T, axis=1))
 
 
 def worst_share(ranges: tuple[ErrorRange, ...], estimated_wind: Array, errors: Array) -> Array:

@@ -30,7 +30,8 @@ def estimator_tables(model: TableModel, settings: EstimatorSettings | None = Non
     aero = _aero_table(model, moments, pitch)
     (weight, _), (resting, _) = loads.body_force(turbine, flap), loads.body_moment(turbine, moments)
     torque_as_flap = _MOMENT_PER_TORQUE * flap_per_moment
-    tables = EstimatorTables(
+    corrections = settings.corrections or default_corrections(model)
+    return EstimatorTables(
         est_filter=_single(filter_table(model)),
         est_aero=_single(aero),
         est_turn=_single(np.column_stack([*loads.blade_turn(turbine, pitch), _attached_wind(model, aero)])),
@@ -50,7 +51,7 @@ def estimator_tables(model: TableModel, settings: EstimatorSettings | None = Non
         est_flap_stiffening=flap.centrifugal_stiffness,
         est_flap_weight=weight,
         est_flap_inertia=flap.rotation_moment / model.inertia / loads.rated_flap_stiffness(turbine),
-        est_edge_inertia=turbine.edge_mode.rotation_moment / model.inertia / model._edge_stiffness,
+        est_edge_inertia=turbine.edge_mode.rotation_moment / model.inertia / model.edge_stiffness,
         est_reference_cosine=float(loads.blade_turn(turbine, np.radians(rotor.reference_pitch_deg))[0]),
         est_tower_per_thrust=tower.thrust_lever / tower.stiffness,
         est_tower_weight=tower.weight_load / tower.stiffness,
@@ -59,23 +60,24 @@ def estimator_tables(model: TableModel, settings: EstimatorSettings | None = Non
         est_tower_per_flap=loads.shear_per_flap(turbine) / tower.stiffness,
         est_wake_per_thrust=1 / (2 * turbine.aerodynamics.air_density * np.pi * rotor.radius**2),
         est_wake_length=rotor.radius,
-        est_nodes=2,
-        est_first_node=0.0,
-        est_nodes_per_wind=1.0,
-        est_weights=np.zeros(2 * at.CUES * at.FIXES),
-        est_largest_fix=np.zeros(at.FIXES),
-    )
-    return with_corrections(tables, settings.corrections) if settings.corrections else tables
-
-
-def with_corrections(tables: EstimatorTables, corrections: Corrections) -> EstimatorTables:
-    return tables._replace(
         est_nodes=len(corrections.tower),
         est_first_node=corrections.first_wind,
         est_nodes_per_wind=1 / corrections.wind_step,
         est_weights=_single(np.stack([getattr(corrections, name) for name in CORRECTED], axis=-1)),
         est_largest_fix=_single(corrections.largest),
     )
+
+
+def default_corrections(model: TableModel) -> Corrections:
+    """Without a calibration, the filtered wind makes up for the Kalman filter's lag and for a late wake.
+
+    The three weights are fitted to OpenFAST's runs of the NREL 5-MW, where they halve the largest error.
+    """
+    tip_speed, rated = model.turbine.control.rated_speed * model.turbine.rotor.radius, rated_wind(model)
+    weights = np.zeros((at.FIXES, 2, at.CUES))
+    weights[at.FIX_WIND][:, [at.CUE_WIND_LEAD, at.CUE_PITCH_LEAD, at.CUE_SLOW_WAKE]] = 0.2, -0.235 * tip_speed, -1.2
+    by_name = dict(zip(CORRECTED, weights.tolist(), strict=True))
+    return Corrections(first_wind=rated, wind_step=1.0, largest=(rated / 3, 0.0, 0.0, 0.0), **by_name)
 
 
 def rated_wind(model: TableModel) -> float:
@@ -97,9 +99,9 @@ def _aero_table(model: TableModel, moments: Moments, pitch: Array) -> Array:
     moment /= loads.moment_per_flap(turbine, moments)
     flap = flap + cosine * loads.body_force(turbine, turbine.flap_mode)[1] * speed**2
     edge = edge + sine * loads.body_force(turbine, turbine.edge_mode)[1] * speed**2
-    static_edge = edge / model._edge_stiffness
+    static_edge = edge / model.edge_stiffness
     if turbine.drivetrain.rigid:
-        carried = np.interp(pitch, model.pitch_grid, model._edge_per_flap)
+        carried = np.interp(pitch, model.pitch_grid, model.edge_per_flap)
         static_edge -= carried * flap / loads.rated_flap_stiffness(turbine)
     return np.stack([torque, moment, thrust, flap, static_edge], axis=-1) / flow[..., None] ** 2
 

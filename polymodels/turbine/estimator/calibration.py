@@ -60,7 +60,7 @@ def fit_moments(model: TableModel, records: Sequence[Record]) -> Moments:
 
 def fit_corrections(model: TableModel, settings: EstimatorSettings, records: Sequence[Record]) -> Corrections:
     """The weights on the cues that best take up what the uncorrected estimator misses."""
-    tables = estimator_tables(model, settings)
+    tables = estimator_tables(model, settings)._replace(est_largest_fix=np.zeros(at.FIXES))
     first, step = (significant(share * rated_wind(model)) for share in (FIRST_NODE, NODE_STEP))
     quick, slow, squares = [], [], np.zeros(at.CUES)
     for record in records:

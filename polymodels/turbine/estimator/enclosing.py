@@ -43,8 +43,9 @@ def enclosing(errors: Array, costs: Mapping[str, float], margin: float) -> Error
     scaled = points / unit
     bulk = np.atleast_2d(np.cov(scaled.T)) + 1e-9 * np.eye(len(costs))
     center, shape, outer = scaled.mean(axis=0), bulk, scaled[:0]
+    count = min(_OUTERMOST, len(points))
     for _ in range(2):  # the first shape shows which further points are far out
-        outer = np.vstack([outer, scaled[np.argsort(_squares(scaled - center, shape))[-_OUTERMOST:]]])
+        outer = np.vstack([outer, scaled[np.argpartition(_squares(scaled - center, shape), -count)[-count:]]])
         weights = np.full(len(outer), 1 / len(outer))
         for _ in range(_ROUNDS):
             center = weights @ outer

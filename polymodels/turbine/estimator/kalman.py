@@ -14,7 +14,7 @@ from polymodels.turbine.model import EDGE, EDGE_RATE, FLAP_RATE, LOADS, SPEED, T
 # How far each unknown wanders in a second, tuned on OpenFAST's runs of the NREL 5-MW. A factor of 2 changes little.
 TORQUE_WANDER = 0.3  # of rated torque
 FLAP_WANDER, EDGE_WANDER = 0.015, 0.001  # of the radius, in static deflection
-PITCH_RATE_WANDER = 0.5  # rad/s
+PITCH_RATE_WANDER = 0.08  # rad/s; the error from noise at 100 Hz then equals the lag as a runaway starts
 GENERATOR_DOUBT = 0.02  # of rated torque, as white noise: a step in torque falls anywhere between two samples
 FLAP_DOUBT = 0.003  # of the radius: higher modes reach the root moment, and count as noise
 EDGE_MEMORY = 1.0  # s; nothing measures the edges' static load, so the filter lets its guess fade
@@ -67,7 +67,7 @@ def _equations(model: TableModel) -> tuple[Array, Array]:
     by_edge_load = model.gain[_IN_PLANE, LOADS.index("edge_load")]
     flow[first, at.KF_EDGE_LOAD] = by_edge_load
     flow[first, at.KF_TORQUE] = (
-        model.gain[_IN_PLANE, LOADS.index("torque")] + by_edge_load * model._edge_per_torque[node]
+        model.gain[_IN_PLANE, LOADS.index("torque")] + by_edge_load * model.edge_per_torque[node]
     )
     flow[first, at.FED_TORQUE] = model.generator_gain[node, _IN_PLANE]
     flow[at.KF_EDGE_LOAD, at.KF_EDGE_LOAD] = -1 / EDGE_MEMORY

@@ -30,7 +30,7 @@ def interpolated(
 
 @lru_cache(maxsize=1)
 def _tables(model: TableModel) -> list[Array]:
-    return model._aerodynamic_loads()
+    return model.aerodynamic_loads()
 
 
 def blade_turn(turbine: Turbine, pitch: ArrayLike) -> tuple[Array, Array]:

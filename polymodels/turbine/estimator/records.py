@@ -56,12 +56,14 @@ def record_of_log(model: TableModel, log: Log, field: str, until: float = math.i
     return Record(log.path.name, field, log.time[kept], noisy, truth[kept])
 
 
-def record_of_run(model: TableModel, run: Run, name: str, moments: Moments | None = None) -> Record:
-    kept = slice(None, None, round(NOISE_SAMPLE_TIME / TIME_STEP))
+def record_of_run(
+    model: TableModel, run: Run, name: str, moments: Moments | None = None, step: float = NOISE_SAMPLE_TIME
+) -> Record:
+    kept = slice(None, None, round(step / TIME_STEP))
     time, states, pitch = run.time[kept], run.states[kept], run.pitch[kept]
     readings = sensor_readings(model, time, states, pitch, run.torque[kept], run.wind[kept], moments)
     truth = np.column_stack([states, pitch, estimate_wind(run.time, run.wind, model.turbine.wind)[kept]])
-    return Record(name, name, time, _noisy(readings, NOISE_SAMPLE_TIME, name), truth)
+    return Record(name, name, time, _noisy(readings, step, name), truth)
 
 
 def _noisy(readings: Array, step: float, name: str) -> Array:

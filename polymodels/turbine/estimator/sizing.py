@@ -28,9 +28,11 @@ LEAST_FIELDS, LEAST_FITTED_SECONDS, MOST_FOLDS = 3, 1200.0, 10  # for a calibrat
 LEAST_RANGE_SECONDS = 300.0  # of logs, for a range of wind to rest on them
 SIMULATION_WEIGHT = 0.2  # of a simulated sample in the calibration, against a logged one
 FITTED_SEED, JUDGED_SEED = 7100, 7200
-# The model has no uneven wind, no wake and no higher modes. Without a calibration, the largest errors in OpenFAST's
-# runs of the NREL 5-MW are up to this many times those in its closed loop; `benchmarks/build_estimator.py` prints them.
-WIDENING = (3.0, 3.0, 1.5, 8.0, 4.0, 1.5, 2.0, 4.0, 2.0, 1.0, 4.0)
+JUDGED_STEPS = (0.01, NOISE_SAMPLE_TIME)  # s
+# The model has no uneven wind, no late wake and no higher modes, so its closed loop flatters the estimator. Without
+# logs, the bound reaches this many times the closed loop's root mean square along each of ESTIMATED. It then holds
+# 99.9% of OpenFAST's samples for the NREL 5-MW, imported from its deck with no calibration.
+WIDENING = (28.0, 18.0, 10.0, 80.0, 45.0, 12.0, 35.0, 12.0, 35.0, 1.0, 10.0)
 
 
 class Errors(NamedTuple):
@@ -83,11 +85,12 @@ def fit_estimator(model: TableModel, records: Sequence[Record]) -> EstimatorSett
     else:
         settings = EstimatorSettings() if records else settings_of(model.turbine)
         logged, judge = errors_of(estimator_tables(model, settings), records), "too few to calibrate the estimator on"
-    simulated = errors_of(estimator_tables(model, settings), simulated_records(model, settings, JUDGED_SEED))
+    judged = [each for step in JUDGED_STEPS for each in simulated_records(model, settings, JUDGED_SEED, step)]
+    simulated = errors_of(estimator_tables(model, settings), judged)
     ranges, unlogged = _ranges(logged, simulated)
     evidence = (
-        "Sized on SIMULATION ALONE: the model's closed loop, in normal operation and in faults, widened by the factors "
-        "by which OpenFAST's errors exceed those for the NREL 5-MW. No log of this turbine supports it."
+        "Sized on SIMULATION ALONE: the model's closed loop, in normal operation and in faults, widened as far as the "
+        "NREL 5-MW's must be to hold its errors in OpenFAST. No log of this turbine supports it."
     )
     if records:
         evidence = (
@@ -109,20 +112,21 @@ def calibrate_estimator(model: TableModel, records: Sequence[Record]) -> Estimat
     return settings.model_copy(update={"corrections": fit_corrections(model, settings, [*records, *simulated])})
 
 
-def simulated_records(model: TableModel, settings: EstimatorSettings, seed: int) -> list[Record]:
-    return [record_of_run(model, run, name, settings.moments) for name, run in simulated_runs(model, seed).items()]
+def simulated_records(
+    model: TableModel, settings: EstimatorSettings, seed: int, step: float = NOISE_SAMPLE_TIME
+) -> list[Record]:
+    runs = simulated_runs(model, seed)
+    return [record_of_run(model, run, name, settings.moments, step) for name, run in runs.items()]
 
 
 def _ranges(logged: Errors, simulated: Errors) -> tuple[tuple[ErrorRange, ...], list[str]]:
     """The bound in each of WIND_RANGES, and the names of those that too little was logged in."""
     held, unlogged = [], []
+    axes = np.diag(WIDENING * np.sqrt(np.square(simulated.values).mean(axis=0)))
     for low, high in WIND_RANGES[:-1]:
         parts = [logged.within(low, high), simulated.within(low, high)]
         if len(parts[0]) * NOISE_SAMPLE_TIME < LEAST_RANGE_SECONDS:
-            own = parts[1] if len(parts[1]) * NOISE_SAMPLE_TIME >= LEAST_RANGE_SECONDS / 3 else simulated.values
-            # A real rotor's errors need not be correlated as the model's are.
-            signs = np.random.default_rng(JUDGED_SEED).choice([-1, 1], own.shape)
-            parts += [own * WIDENING * signs, -own * WIDENING * signs]
+            parts += [axes, -axes]
             unlogged.append(f"{low:g} to {high:g}")
         held.append(np.vstack(parts))
     held.append(np.vstack([logged.values, simulated.values, *held]))

@@ -11,6 +11,8 @@ import numpy as np
 from polymodels.errors import InputError
 from polymodels.logs import Log
 from polymodels.turbine.closed_loop import normal_log
+from polymodels.turbine.estimator.sizing import estimator_from_logs
+from polymodels.turbine.estimator_settings import EstimatorSettings, dump_estimator
 from polymodels.turbine.fitting.allowance_fit import allowance_table, described, groups_by_wind, left_out
 from polymodels.turbine.fitting.calibrate import adjusted, extreme_errors, fit_knobs
 from polymodels.turbine.fitting.from_deck import DeckTurbine, printable, rounded
@@ -41,6 +43,7 @@ _MEANINGS = {
     "aerodynamics": "Corrections to [coefficients].",
     "wind": "What the proof assumes of the wind during a shutdown.",
     "operation": "Statistics of normal operation in each band. They do not follow edits to the other tables.",
+    "estimator": "For --sensors standard: the estimator's calibration, and the bound that is assumed on its error.",
     "coefficients": "Steady blade-element momentum loads: a row for each inflow angle, a column for each pitch.",
 }
 
@@ -69,9 +72,10 @@ class Imported:
         lines = _comment("Imported from an OpenFAST deck. SI units and radians, except in keys with _deg.")
         lines += [line for text in self.review for line in _comment(text)]
         lines += [*_assignments({key: content[key] for key in ("format", "version", "name")}), ""]
-        for table in list(_MEANINGS)[:-3]:
+        for table in list(_MEANINGS)[:-4]:
             lines += [f"[{table}]", *_assignments(content.get(table, {})), ""]
         lines += dump_operation(self.turbine.wind, self.turbine.operation or Operation()).split("\n")
+        lines += dump_estimator(self.turbine.estimator or EstimatorSettings()).split("\n")
         lines += dump_coefficients(content["coefficients"]).split("\n")
         for table, meaning in _MEANINGS.items():
             at = lines.index(f"[{table}]")
@@ -130,7 +134,11 @@ def import_deck(
         "PLACEHOLDERS, to be replaced with your design's: twice the largest load of normal operation and "
         "ordinary shutdowns, and 1.5 times the largest rotor speed."
     )
-    turbine = override(turbine, {"limits": limits, "operation": statistics.model_dump()})
+    estimator, refusals = estimator_from_logs(model, operation)
+    notes["estimator"] = " ".join([estimator.evidence, *(f"Not used: {refusal}." for refusal in refusals[:1])])
+    progress("sized the estimator's error")
+    changes = {"limits": limits, "operation": statistics.model_dump(), "estimator": estimator.model_dump()}
+    turbine = override(turbine, changes)
     return Imported(turbine, notes, derived.left_out, derived.figures)
 
 

@@ -7,6 +7,7 @@ import pytest
 
 import safety
 from polymodels.logs import read_log
+from polymodels.turbine.estimator.sizing import with_error_bound
 from polymodels.turbine.fitting.allowance_fit import COLUMNS, compare
 from polymodels.turbine.fitting.from_deck import turbine_from_deck
 from polymodels.turbine.model import TableModel
@@ -41,6 +42,7 @@ def test_a_second_turbine_is_complete(small, featherline, tmp_path):
     assert turbine.pitch.rate == pytest.approx(0.1745, rel=1e-5)
     assert "[pitch] 10 deg/s, from PC_MaxRat" in text
     assert turbine.drivetrain.rigid
+    assert "SIMULATION ALONE" in text and with_error_bound(turbine) is turbine
     assert [band.center for band in turbine.operation.bands if band.mean] == list(range(4, 33))
     assert recorded_share(turbine, 20) is None
     for wind in (8, 14, 20):
@@ -64,6 +66,7 @@ def test_logs_refine_the_import(decks, shared):
     assert recorded_share(turbine, 20) > 0.99
     assert turbine.limits.rotor_speed == pytest.approx(built_in.limits.rotor_speed, rel=0.1)
     assert "1 shutdown at 20 m/s" in turbine.allowance.evidence and "cannot show" in imported.notes["allowance"]
+    assert re.search(r"Not used: .*normal_20_s1.csv: no channel .*RootMyc1", imported.notes["estimator"])
     unseen = read_log(runs / "shutdown_turb_20_t70.csv")
     excess = compare(TableModel(turbine), unseen, 70).excess
     assert ([getattr(turbine.allowance, key) for key in COLUMNS] > excess.T).all()
