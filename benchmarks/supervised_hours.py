@@ -40,10 +40,11 @@ def false_trips(model: TableModel, supervisor: StandardSupervisor, hours: float,
     centers, step = np.array(centers_of(supervisor)), supervisor.timing.sample_time
     seeds = range(first_seed, first_seed + math.ceil(hours * 3600 / NORMAL_SECONDS / len(centers)))
     armed, unarmed, causes = np.zeros(len(centers)), np.zeros(len(centers)), [Counter[str]() for _ in centers]
-    for mean in centers:
+    for k, mean in enumerate(centers):
         for seed in seeds:
             wind = turbulent_wind(model, mean, round(NORMAL_SECONDS / TIME_STEP), TIME_STEP, seed)
-            times, history = watch(model, supervisor, run_closed_loop(model, wind), NORMAL_SECONDS, seed)
+            noise = seed * len(centers) + k
+            times, history = watch(model, supervisor, run_closed_loop(model, wind), NORMAL_SECONDS, noise)
             band = np.searchsorted((centers[1:] + centers[:-1]) / 2, history.estimates[:, WIND])
             armed += np.bincount(band, history.armed, len(centers)) * step / 3600
             unarmed += np.bincount(band, ~history.armed, len(centers)) * step / 3600

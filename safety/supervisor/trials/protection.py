@@ -110,9 +110,8 @@ def follow(
         assert stop.states is not None and stop.pitch is not None
         time, states, pitch = np.r_[time, after], np.r_[states, stop.states[0]], np.r_[pitch, stop.pitch[0]]
         left_tables = bool(stop.left_tables[0])
-    return _trace(
-        model.turbine, time, np.interp(time, run.time, run.wind), pitch, model.output(states, pitch)
-    ), left_tables
+    felt = np.interp(time, run.time, run.wind)
+    return _trace(model.turbine, time, felt, pitch, model.output(states, pitch)), left_tables
 
 
 def _trace(turbine: Turbine, time: Array, wind: Array, pitch: Array, outputs: Array) -> Trace:
@@ -123,7 +122,7 @@ def _trace(turbine: Turbine, time: Array, wind: Array, pitch: Array, outputs: Ar
     broken = []
     for k, name in enumerate(OUTPUTS):
         reached = [np.abs(shares[:, k]).max()]
-        for key in keys_of(turbine, name)[1:]:
+        for key in keys_of(turbine, name)[1:]:  # the worst blade's, if it has a limit
             reached.append(np.abs(widened(turbine, key, (least[k], most[k]))).max() / getattr(turbine.limits, key))
         if max(reached) >= 1:
             broken.append(name)

@@ -126,11 +126,8 @@ def compare(
             if start is not None and not left_tables:
                 held = assumptions_held(model, supervisor, run, start, trace.time[-1])
             at, cause = trip or (None, None)
-            outcomes.append(
-                Outcome(
-                    situation.name, protection, at, cause, trace.peaks, trace.broken, held, left_tables, trace.bounds
-                )
-            )
+            found = trace.peaks, trace.broken, held, left_tables, trace.bounds
+            outcomes.append(Outcome(situation.name, protection, at, cause, *found))
             traces.append(trace)
     timing = supervisor.timing.to_json()
     armed = _armed_time(model, supervisor, run, seed)  # the runs are alike up to the faults
