@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from polymodels.errors import InputError
-from polymodels.files import require_not_input, same_file, write_atomically
+from polymodels.files import require_not_input, write_atomically
 from safety.checking.validation import CertificateSource, require_about, valid_certificate, validate
 from safety.execution.request import DEFAULT_TIMEOUT, Request
 from safety.execution.workers import job_count
@@ -246,7 +246,7 @@ def export(
     sensors = STANDARD if format == LIBRARY and sensors == IDEAL else sensors
     if keep_proof is not None and sensors != STANDARD:
         raise InputError("--keep-proof is for --sensors standard: on ideal sensors there is no further proof to keep")
-    if keep_proof is not None and output is not None and same_file(keep_proof, output):
+    if keep_proof is not None and output is not None and Path(keep_proof).resolve() == Path(output).resolve():
         raise InputError(f"{output}: --keep-proof and the output must be different files")
     if format == "problem":
         from polymodels.problem_writer import write_problem

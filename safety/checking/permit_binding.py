@@ -18,7 +18,7 @@ from safety.proofs.certificate import Certificate, Claim
 
 # The kernel's bound on its own rounding rests on these.
 COEFFICIENT_BITS, SCALE_BITS = 26, 60
-TERM_COUNTS = {size * (size + 1) // 2 for size in range(1, WIDTH + 1)}
+TERM_COUNTS = {size * (size + 1) // 2 for size in range(2, WIDTH + 1)}
 
 
 def settings_of(certificate: Certificate, turbine: Turbine) -> list[Setting]:
@@ -40,7 +40,7 @@ def check_permit_binding(claim: Claim, envelope: Claim, leeway: Leeway, model: T
         require(all(map(only_numbers, claim["fits"])), "a running fit holds something other than numbers")
         fits = list(map(RunningFit.from_json, claim["fits"]))
         cells = [setting.cell(k, fit) for k, fit in enumerate(fits)]
-        require(list(claim["tests"]) == list(cells[0].barriers), "its quadratics are not for the band's barriers")
+        require(claim["tests"].keys() == cells[0].barriers.keys(), "its quadratics are not for the band's barriers")
         for name, test in claim["tests"].items():
             _require_fit_for_the_kernel(test, sum(name in cell.barriers for cell in cells))
 

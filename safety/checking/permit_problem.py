@@ -157,12 +157,15 @@ class Setting:
         rows[range(1, WIDTH), range(1, WIDTH)] = 1 / binary(self.scale)
         return rows
 
+    @property
+    def accepted_winds(self) -> tuple[float, float]:
+        """The band accepts only estimates of the filtered wind in this range."""
+        return self.wind.center - self.wind.half_width, self.wind.center + self.wind.half_width
+
     @cached_property
     def ellipsoids(self) -> tuple[ErrorEllipsoid, ...]:
         """The estimator's error is assumed to be in all of them: center + F u, with |u| <= 1."""
-        return error_bound(
-            self.turbine, self.wind.center - self.wind.half_width, self.wind.center + self.wind.half_width
-        )
+        return error_bound(self.turbine, *self.accepted_winds)
 
     @cached_property
     def pitch_error(self) -> Rational:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from concurrent.futures import as_completed
 from functools import lru_cache
 
+from numpy.linalg import LinAlgError
+
 from polymodels.errors import InputError
 from polymodels.turbine.model import TableModel
 from polymodels.turbine.parameters import Turbine
@@ -77,6 +79,8 @@ def _proved(envelope: Claim, band: int, turbine: Turbine, leeway: Leeway) -> Cla
         checker.check_claim(claim)
     except NoBound as reason:
         return str(reason)
+    except LinAlgError:
+        return "the estimator's error, or the motion, is too large for the search"
     except checker.Invalid as failure:
         return f"the checker rejected what was found, at {failure}"
     return claim

@@ -15,7 +15,6 @@ from polymodels.turbine.operation import normal_operation
 from polymodels.turbine.sectors.enclosure import bernstein_matrix
 from polymodels.turbine.sectors.exact_enclosure import decimals
 from polymodels.turbine.sectors.running import RunningFit, fit_running
-from polymodels.turbine.sectors.system import sector_name
 from safety.checking.permit_binding import COEFFICIENT_BITS
 from safety.checking.permit_problem import (
     ACROSS,
@@ -180,7 +179,9 @@ class BandPermit:
             proofs[f"unsafe/{cell.name}/above {name}"] = above | {"barrier": name}
         for face in cell.faces:  # W is above the barrier, so the envelope's own proof of this face serves again
             envelope = self.setting.envelope
-            known = envelope["proofs"][f"exit/{sector_name(self.setting.sections[k].pitch)}/{face}"]
+            known = envelope["proofs"][f"exit/{cell.name}/{face}"]
+            if known.get("barrier") is None or known.get("multipliers", {}).keys() != {"set:0"}:
+                raise NoBound(f"the band's proof for its face {face} is not of the kind that `envelope` writes")
             multiplier = self.setting.forms(polynomial_in(envelope, known["multipliers"]["set:0"]), k)
             beyond = on_box(ACROSS_BOX, TIME_BOX, times={"set:0": bases.packed(multiplier, TRUE, [ACROSS])})
             proofs[f"unsafe/{cell.name}/beyond {face}"] = beyond | {"barrier": known["barrier"]}

@@ -26,7 +26,7 @@ def band_margins(claim: Claim, setting: Setting, estimates: Reals) -> tuple[NDAr
     """The estimates whose wind and pitch the band holds, and for those each barrier's greatest quadratic."""
     knots, reach = setting.knots[: len(claim["fits"]) + 1], float(setting.reach)
     least, most = estimates[:, PITCH] - reach, estimates[:, PITCH] + reach
-    in_band = np.abs(estimates[:, WIND] - setting.wind.center) <= setting.wind.half_width
+    in_band = estimates[:, WIND] == estimates[:, WIND].clip(*setting.accepted_winds)
     held = np.flatnonzero(in_band & (knots[0] <= least) & (most <= knots[-1]))
     points, least, most = scaled(setting, estimates[held]), least[held, None], most[held, None]
     values = {}

@@ -8,11 +8,10 @@ from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from polymodels.polynomial import rational
 from polymodels.turbine.estimator_settings import ESTIMATED
 from safety.checking.permit_problem import VARIABLES, WIDTH, Setting
 from safety.proofs.certificate import Claim
-from safety.supervisor.cells import rounded_down, rounded_up
+from safety.supervisor.cells import rounded_up
 from safety.supervisor.tables import Integers, Reals
 
 SCALED_COUNT, BLOCK = WIDTH, 4  # 1 and the variables; the terms that are added side by side
@@ -66,9 +65,8 @@ def permit_tables(claims: Sequence[Claim], settings: Sequence[Setting], codes: M
     """`codes` has the answer for each barrier and each other cause, by name."""
     parts: dict[str, list[Any]] = defaultdict(list)
     for claim, setting in zip(claims, settings, strict=True):
-        center, half = rational(setting.wind.center), rational(setting.wind.half_width)
-        parts["low"].append(rounded_up(center - half))
-        parts["high"].append(rounded_down(center + half))
+        parts["low"].append(setting.accepted_winds[0])
+        parts["high"].append(setting.accepted_winds[1])
         parts["reach"].append(rounded_up(setting.reach) + PITCH_GUARD)
         parts["center"] += map(float, claim["center"])
         parts["scale"] += map(float, claim["scale"])
