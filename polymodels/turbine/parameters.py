@@ -310,6 +310,8 @@ def merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     result = _merged(base, changes)
     if "allowance" in base and isinstance(own := changes.get("allowance", {}), dict):
         result["allowance"] = _merged(inherited_allowance(base, result, own), own)
+    if isinstance(own := changes.get("estimator"), dict) and own.get("model_fingerprint"):
+        result["estimator"] = own  # its bound is for its own calibration, or for none
     return result
 
 

@@ -77,7 +77,7 @@ def default_corrections(model: TableModel) -> Corrections:
     weights = np.zeros((at.FIXES, 2, at.CUES))
     weights[at.FIX_WIND][:, [at.CUE_WIND_LEAD, at.CUE_PITCH_LEAD, at.CUE_SLOW_WAKE]] = 0.2, -0.235 * tip_speed, -1.2
     by_name = dict(zip(CORRECTED, weights.tolist(), strict=True))
-    return Corrections(first_wind=rated, wind_step=1.0, largest=(rated / 3, 0.0, 0.0, 0.0), **by_name)
+    return Corrections.model_validate(by_name | {"first_wind": rated, "wind_step": 1, "largest": (rated / 3, 0, 0, 0)})
 
 
 def rated_wind(model: TableModel) -> float:

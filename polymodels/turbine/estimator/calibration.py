@@ -80,7 +80,7 @@ def fit_corrections(model: TableModel, settings: EstimatorSettings, records: Seq
 
     def solved(rows: Array) -> Array:
         terms, misses = rows[:, : -at.FIXES], rows[:, -at.FIXES :]
-        return np.linalg.solve(terms.T @ terms + penalty, terms.T @ misses)
+        return np.asarray(np.linalg.solve(terms.T @ terms + penalty, terms.T @ misses), float)
 
     weights = solved(rows := np.vstack(quick))
     weights[:, at.FIX_TOWER] = solved(np.vstack(slow))[:, at.FIX_TOWER]

@@ -11,7 +11,8 @@ from polymodels.turbine.estimator.sensors import NOISE, NOISE_SAMPLE_TIME, drive
 from polymodels.turbine.estimator_settings import Moments
 from polymodels.turbine.model import EDGE, EDGE_RATE, FLAP_RATE, LOADS, SPEED, TORSION, TORSION_RATE, Array, TableModel
 
-# How far each unknown wanders in a second, tuned on OpenFAST's runs of the NREL 5-MW. A factor of 2 changes little.
+# How far each unknown wanders in a second, by judgement. In OpenFAST's runs of the NREL 5-MW, half or twice as far
+# in torque or flap changes the errors little.
 TORQUE_WANDER = 0.3  # of rated torque
 FLAP_WANDER, EDGE_WANDER = 0.015, 0.001  # of the radius, in static deflection
 PITCH_RATE_WANDER = 0.08  # rad/s; the error from noise at 100 Hz then equals the lag as a runaway starts

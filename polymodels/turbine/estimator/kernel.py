@@ -110,8 +110,8 @@ from polymodels.turbine.estimator.tables import (
 START_SECONDS = 1.0  # until then the wind is still being found, and the slow filters just follow their inputs
 WIND_SECONDS = 0.05  # the time constant of the search for the wind
 FASTEST_WIND_CHANGE = 40.0  # m/s^2
-# Below this frequency, in rad/s, the tower's deflection comes from thrust, and above it from the accelerometer. The
-# error in OpenFAST's runs of the NREL 5-MW is flat from 0.3 to 0.6.
+# Below this frequency, in rad/s, the tower's deflection comes from thrust, and above it from the accelerometer. In
+# OpenFAST's runs of the NREL 5-MW the two then add about as much error as each other.
 TOWER_CROSSOVER = 0.4
 TOWER_START = 8.0  # the crossover is at least this over the estimator's age, so that the start is forgotten sooner
 BIAS_SHARE = 0.25  # the accelerometer's bias is found this much more slowly

@@ -134,8 +134,7 @@ def import_deck(
         "PLACEHOLDERS, to be replaced with your design's: twice the largest load of normal operation and "
         "ordinary shutdowns, and 1.5 times the largest rotor speed."
     )
-    estimator, refusals = estimator_from_logs(model, operation)
-    notes["estimator"] = " ".join([estimator.evidence, *(f"Not used: {refusal}." for refusal in refusals[:1])])
+    estimator, notes["estimator"] = _estimator(model, operation)
     progress("sized the estimator's error")
     changes = {"limits": limits, "operation": statistics.model_dump(), "estimator": estimator.model_dump()}
     turbine = override(turbine, changes)
@@ -153,6 +152,16 @@ def _calibrated(
     widths = allowance_table(turbine, shutdowns, left_out(derived, settings, shutdowns, groups), operation)
     progress("sized the model allowance")
     return override(turbine, {"allowance": {"evidence": described(turbine, shutdowns, groups), **widths}})
+
+
+def _estimator(model: TableModel, operation: Sequence[Log]) -> tuple[EstimatorSettings, str]:
+    """And its note. Only a supervisor on standard sensors needs it, so a failure does not stop the import."""
+    try:
+        settings, refusals = estimator_from_logs(model, operation)
+    except InputError as error:
+        return EstimatorSettings(), f"NONE, so --sensors standard will not work: {error}."
+    unused = f" {len(refusals)} of {len(operation)} logs could not be used, such as {refusals[0]}." if refusals else ""
+    return settings, settings.evidence + unused
 
 
 def _comment(text: str) -> list[str]:

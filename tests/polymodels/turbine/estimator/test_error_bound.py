@@ -47,6 +47,12 @@ def test_the_table_survives_a_file(turbine, tmp_path):
     assert "estimator" not in override(turbine, {"estimator": None}).model_dump()
 
 
+def test_a_whole_table_inherits_no_calibration(turbine, tmp_path):
+    plain = turbine.estimator.model_copy(update={"corrections": None})
+    (tmp_path / "t.toml").write_text('extends = "nrel5mw"\n' + dump_estimator(plain))
+    assert load_turbine(tmp_path / "t.toml").estimator == plain
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -66,7 +66,7 @@ def test_logs_refine_the_import(decks, shared):
     assert recorded_share(turbine, 20) > 0.99
     assert turbine.limits.rotor_speed == pytest.approx(built_in.limits.rotor_speed, rel=0.1)
     assert "1 shutdown at 20 m/s" in turbine.allowance.evidence and "cannot show" in imported.notes["allowance"]
-    assert re.search(r"Not used: .*normal_20_s1.csv: no channel .*RootMyc1", imported.notes["estimator"])
+    assert re.search(r"1 of 1 logs could not be used, .*no channel .*RootMyc1", imported.notes["estimator"])
     unseen = read_log(runs / "shutdown_turb_20_t70.csv")
     excess = compare(TableModel(turbine), unseen, 70).excess
     assert ([getattr(turbine.allowance, key) for key in COLUMNS] > excess.T).all()
