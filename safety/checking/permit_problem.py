@@ -43,7 +43,7 @@ from safety.proofs.certificate import Claim, barrier_values
 
 # In this order each barrier needs only the first few. A form is a symmetric matrix over 1 and some of these.
 VARIABLES = ("filtered_wind", *STATES)
-TRUE, ESTIMATED = (tuple(f"{kind}_{name}" for name in VARIABLES) for kind in ("scaled", "estimated"))
+TRUE, AT_ESTIMATE = (tuple(f"{kind}_{name}" for name in VARIABLES) for kind in ("scaled", "estimated"))
 BOUNDED_INPUTS = ("torque_swing", "pitch_swing", *ERRORS)  # the first two are from -1 to 1
 INPUTS = ("gust", *BOUNDED_INPUTS)  # the gust is U - v
 ACROSS, ENERGY, START = "across", "turbulence", "accepted"
@@ -271,7 +271,7 @@ def permit_problem(setting: Setting, cells: Sequence[Cell], tests: dict[str, Any
     everything = (*TRUE, *INPUTS)
     locations = {}
     for sector, cell in enumerate(cells):
-        accepted = [bases.of_terms(-quadratic_at(tests[name], sector), ESTIMATED, [ACROSS]) for name in cell.barriers]
+        accepted = [bases.of_terms(-quadratic_at(tests[name], sector), AT_ESTIMATE, [ACROSS]) for name in cell.barriers]
         unsafe = {f"beyond {face}": -g for face, g in cell.faces.items()}
         unsafe |= {f"above {name}": value for name, value in cell.barriers.items()}
         locations[cell.name] = {
@@ -288,7 +288,7 @@ def permit_problem(setting: Setting, cells: Sequence[Cell], tests: dict[str, Any
         "leaving_domain": "unsafe",
         "horizon": format_number(setting.leeway.horizon),
         "states": list(TRUE),
-        "parameters": {ACROSS: ["0", "1"]} | {name: [None, None] for name in ESTIMATED},
+        "parameters": {ACROSS: ["0", "1"]} | {name: [None, None] for name in AT_ESTIMATE},
         "disturbances": {name: [None, None] for name in INPUTS},
         "energy": {ENERGY: {"signal": {"gust": "1"}} | {key: format_number(rational(x)) for key, x in budget.items()}},
         "locations": locations,
@@ -300,7 +300,7 @@ def _error_fact(form: Exact, bases: Bases) -> list[Any]:
     count = len(form) - 1
     difference = exact_zeros(count + 1, 2 * count + 1)
     difference[0, 0], difference[1:, 1:] = 1, np.c_[_identity(count), -_identity(count)]
-    return bases.packed(_times(difference.T, form, difference), (*TRUE[:count], *ESTIMATED[:count]))
+    return bases.packed(_times(difference.T, form, difference), (*TRUE[:count], *AT_ESTIMATE[:count]))
 
 
 def _linear(by_power: Exact, names: Sequence[str]) -> dict[str, str]:

@@ -27,6 +27,7 @@ from safety.supervisor.permit.forms import (
     mean_of,
     nearest_approach,
     positive_part,
+    root_of,
     transposed,
 )
 from safety.supervisor.permit.task import STRICT_SHARE, Task
@@ -56,13 +57,13 @@ class Bound(NamedTuple):
 def find_bound(task: Task) -> Bound:
     # A first guess at the test, with no look-ahead, shows where normal operation comes nearest to it.
     at_knots = np.concatenate([task.barrier[0], task.barrier[-1, -1:]])
-    guess = with_error(task, at_knots[None], np.linalg.cholesky(_moments(task, at_knots)))[1][0]
+    guess = with_error(task, at_knots[None], root_of(_moments(task, at_knots)))[1][0]
     moments, unit = _moments(task, guess), STRICT * np.eye(task.size)
     # W is taken at true states, which the error and the inputs move far where normal operation is narrow.
     error = _error_axes(task.errors[-1])[2]
     starts = (moments[:-1] + moments[1:]) / 2 + error @ error.T
     moved = task.horizon * task.rates[0, :, :, task.size :] * task.input_sizes(starts)[:, None]
-    within, roots = np.linalg.cholesky(starts + moved @ transposed(moved)), np.linalg.cholesky(moments)
+    within, roots = root_of(starts + moved @ transposed(moved)), root_of(moments)
 
     ahead, gains, multipliers = _best_ahead(task, line_above(task.barrier, within) + 2 * unit, starts, within)
     error_multipliers, ends = with_error(task, ahead[0], np.array([roots[:-1], roots[1:]]))
@@ -135,7 +136,7 @@ def _error_axes(error: Array) -> tuple[float, Array, Array]:
     """An error's bound as level - |u|^2 >= 0, where z + error = shift z + F u. Gives level, shift and F."""
     center = -np.linalg.solve(error[1:, 1:], error[1:, 0])
     shift, factor = np.eye(len(error)), np.zeros((len(error), len(center)))
-    shift[1:, 0], factor[1:] = center, np.linalg.cholesky(np.linalg.inv(-error[1:, 1:]))
+    shift[1:, 0], factor[1:] = center, root_of(np.linalg.inv(-error[1:, 1:]))
     return float(error[0, 0] + error[0, 1:] @ center), shift, factor
 
 

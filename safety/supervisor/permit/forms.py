@@ -18,6 +18,10 @@ def transposed(matrices: Array) -> Array:
     return matrices.swapaxes(-1, -2)
 
 
+def root_of(moments: Array) -> Array:
+    return np.asarray(np.linalg.cholesky(moments), float)
+
+
 def mean_of(forms: Array, root: Array) -> Array:
     return np.asarray(((forms @ root) * root).sum(axis=(-1, -2)))
 

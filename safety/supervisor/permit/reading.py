@@ -91,7 +91,7 @@ class Permit:
     def evaluate(self, estimates: ArrayLike) -> Integers:
         """The kernel's answer for each estimate: 0, or an index into `causes`."""
         rows, kinds = _rows(estimates), get_type_hints(PermitTables)
-        arrays = {
+        arrays: dict[str, Any] = {
             name: value if kinds[name] is int else np.array(value, np.int32 if kinds[name] == Integers else float)
             for name, value in self.tables.items()
         }

@@ -112,7 +112,7 @@ def _across(forms: Reals, knots: Reals, pitch: float, reach: float) -> Reals:
     for k in range(last + 1):
         ends = (pitch + np.array([-reach, reach]) - knots[k]) / (knots[k + 1] - knots[k])
         if ends[1] >= 0 and (ends[0] <= 1 or k == last):
-            shares = np.linspace(*ends.clip(0, 1), PITCHES)
+            shares = np.linspace(max(ends[0], 0), min(ends[1], 1), PITCHES).clip(0, 1)
             found.append(np.tensordot(bernstein.basis(len(forms) - 1, shares), forms[:, k], 1))
     return np.concatenate(found)
 

@@ -60,7 +60,7 @@ class Task:
 def needed_size(size: int, rates: Array, bounds: Array) -> int:
     """The least count of first variables, from `size` on, that the others neither drive nor bound the inputs of."""
     while size < WIDTH:
-        driving = rates[..., :size, :].any(axis=(0, 1, 2))
+        driving = np.abs(rates[..., :size, :]).sum(axis=(0, 1, 2)) > 0
         if not (driving[size:WIDTH].any() or bounds[:, driving[WIDTH + 1 :], size:WIDTH].any()):
             break
         size += 1

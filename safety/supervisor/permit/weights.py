@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from polymodels.turbine.model import Array
-from safety.supervisor.permit.forms import greatest_over, positive_part, transposed
+from safety.supervisor.permit.forms import greatest_over, positive_part, root_of, transposed
 from safety.supervisor.permit.task import Task
 
 STEPS, ROUNDS = 4, 12
@@ -40,9 +40,9 @@ def _ample(task: Task, form: Array, starts: Array, sizes: Array) -> Array:
 
     More is needed for the form's curvature H, over the horizon: h H <= diag(h sqrt(H_jj) / a_j sum of sqrt(H_kk) a_k).
     """
-    gains, root = task.rates[0, :, :, task.size :], np.linalg.cholesky(starts)
+    gains, root = task.rates[0, :, :, task.size :], root_of(starts)
     felt = np.linalg.norm(transposed(gains) @ form @ root, axis=-1)
-    curved = np.sqrt(np.einsum("sij,sik,skj->sj", gains, positive_part(form, root), gains).clip(0))
+    curved = np.sqrt((gains * (positive_part(form, root) @ gains)).sum(axis=1).clip(0))
     return np.asarray((felt + task.horizon * curved * (curved * sizes).sum(axis=1, keepdims=True)) / sizes)
 
 

@@ -1,6 +1,7 @@
 """The permit against simulation of the table model, exact evaluation of what was proved, and damaged claims."""
 
 import json
+import math
 import subprocess
 import sys
 from dataclasses import replace
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 import safety
+from polymodels.turbine.estimator.bound import error_bound
 from polymodels.turbine.model import TableModel
 from polymodels.turbine.operation import normal_operation
 from safety import checker
@@ -67,34 +69,78 @@ def test_nothing_reached_from_an_accepted_estimate_is_uncertified(permitted, mod
     assert worst["tower"] > -0.35  # so the adversary is strong, and the permit gives little away
 
 
+def value(claim, written, point):
+    """Of a polynomial in either of the certificate's notations."""
+    if isinstance(written, list):
+        basis, denominator, numerators = written
+        written = {text: Fraction(c, denominator) for text, c in zip(claim["bases"][basis], numerators, strict=True)}
+    factors = {text: [each.partition("^") for each in text.split("*") if each != "1"] for text in written}
+    return sum(Fraction(c) * math.prod(point[x] ** int(p or 1) for x, _, p in factors[m]) for m, c in written.items())
+
+
+@pytest.mark.parametrize("sector", [0, 5])
+def test_the_problem_is_about_the_turbine(permitted, model, sector):
+    """The table model's motion is one of the problem's, and its sets are the barriers' and the error bound's."""
+    (claim,), timing, random = permitted["permit"]["claims"], permit_of(permitted).timing, np.random.default_rng(3)
+    adversary, at = Adversary(permitted["claims"][0], model, timing), [*claim["problem"]["locations"].values()][sector]
+    order, errors = [NAMES.index(x) for x in VARIABLES], [x for x in at["assume"] if x.endswith("_error")]
+
+    def named(kind, point):
+        return dict(
+            zip((f"{kind}_{x}" for x in VARIABLES), (point[order] - claim["center"]) * claim["scale"], strict=True)
+        )
+
+    for y in usual(model, 10, spread=2):
+        across, (gust, torque, swing) = random.uniform(), random.uniform(-1, 1, 3) * [5, 1, 1]
+        y[PITCH] = adversary.edges[sector] @ [1 - across, across]
+        point = named("scaled", y) | {"across": across, "gust": gust, "torque_swing": torque, "pitch_swing": swing}
+        for name, (piece,) in at["unsafe"].items():
+            assert value(claim, piece, point) == pytest.approx(
+                adversary.value(name.partition(" ")[2], y[None])[0], abs=1e-5
+            )
+
+        moved, braking = y[PITCH] + swing * 0.03 * timing.pitch_rate, (1 + torque) / 2 * timing.generator_torque
+        true = np.r_[gust / 0.8, model.running.derivative(y[:PITCH], moved, y[WIND] + gust, braking)] * claim["scale"]
+        rates = np.array(
+            [
+                [
+                    value(claim, at["dynamics"][f"scaled_{x}"], point | dict(zip(errors, e, strict=True)))
+                    for x in VARIABLES
+                ]
+                for e in np.eye(6, 5, -1)
+            ]
+        )
+        needed = np.linalg.lstsq((rates[1:] - rates[0]).T, true - rates[0])[0]
+        assert rates[0] + needed @ (rates[1:] - rates[0]) == pytest.approx(true, abs=1e-9)
+        assert min(value(claim, g, point | dict(zip(errors, needed, strict=True))) for g in at["assume"].values()) >= 0
+
+        whole = next(each for each in error_bound(model.turbine, 18.75, 21.25) if each.variables == NAMES)
+        u = np.delete(whole.factor, PITCH, axis=0).T @ random.normal(
+            size=10
+        )  # so the error is on the edge without pitch
+        estimate = y - whole.center - whole.factor @ u / np.linalg.norm(u)
+        largest = at["initial"]["accepted"][-sum(name.startswith("above") for name in at["unsafe"]) - 1]
+        assert 0 <= value(claim, largest, point | named("estimated", estimate)) < 1e-4
+
+
 def test_the_kernel_accepts_only_what_the_proved_polynomials_do(permitted, model):
     """In exact arithmetic, on the problem's own starting sets, at the last double that is accepted."""
     permit, (claim,) = permit_of(permitted), permitted["permit"]["claims"]
     problem, sectors = claim["problem"], permitted["claims"][0]["sectors"]
-    ring = checker.Ring([*problem["states"], *problem["parameters"]], [])
-    interval = next(each for each in model.turbine.estimator.errors[-2].ellipsoids if each.variables == ("pitch",))
+    interval = next(each for each in error_bound(model.turbine, 18.75, 21.25) if each.variables == ("pitch",))
     reach = Fraction(0.03 * permit.timing.pitch_rate + abs(interval.center[0]) + interval.factor[0][0])
-
-    def value(packed, point):
-        basis, denominator, numerators = packed
-        terms = (
-            c * np.prod([point[x] ** int(p or 1) for x, _, p in (f.partition("^") for f in text.split("*"))])
-            for text, c in zip(claim["bases"][basis], numerators, strict=True)
-        )
-        return sum(terms) / denominator
 
     least = []
     for estimate in on_the_edge(permit, model, 12)[0]:
         exact, values = dict(zip(NAMES, map(Fraction, estimate), strict=True)), []
         scaling = zip(VARIABLES, claim["center"], claim["scale"], strict=True)
-        point = {f"estimated_{x}": (exact[x] - Fraction(c)) * Fraction(s) for x, c, s in scaling} | {"1": 1}
-        assert point.keys() - {"1"} <= set(ring.names)
+        point = {f"estimated_{x}": (exact[x] - Fraction(c)) * Fraction(s) for x, c, s in scaling}
         for sector, location in zip(sectors, problem["locations"].values(), strict=False):
             start, stop = (Fraction(str(edge)) for edge in sector["section"]["pitch"])
             ends = max(exact["pitch"] - reach, start), min(exact["pitch"] + reach, stop)
             facts = location["initial"]["accepted"][-sum(name.startswith("above") for name in location["unsafe"]) :]
             for pitch in ends if ends[0] <= ends[1] else ():
-                values += [value(fact, point | {"across": (pitch - start) / (stop - start)}) for fact in facts]
+                values += [value(claim, fact, point | {"across": (pitch - start) / (stop - start)}) for fact in facts]
         least.append(min(values))
     assert min(least) >= 0 and np.median(least) < 1e-4
 
