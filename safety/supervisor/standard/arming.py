@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 # A start-up swings the tower in and out of the certified states, so acceptance must outlast a swing.
 ACCEPTED_SECONDS = 5.0
 START_UP_SECONDS = 45.0  # from the end of idling; OpenFAST's start-up at 14 m/s takes about 30
+# A lull is calm: for this long, the wind has been no more than this above the bands' low end. A gust's trough is not.
+CALM_SECONDS, CALM_WIND = 5.0, 1.5
 IDLE_SPEED_SHARE = 0.2  # of the way from the least speed to rated
 IDLE_TORQUE_SHARE = 0.15  # of rated; the NREL 5-MW passes both at about 4.5 m/s
 # That start-up reaches 1.17 rated speeds, and half the acceleration of a tower that swings to its limit.
@@ -48,6 +50,7 @@ class ArmingWork(NamedTuple):
     settling_left: Reals
     grace_left: Reals  # until a refusal trips, armed or not
     accepted_for: Reals
+    gusty_for: Reals  # until the wind counts as calm
 
 
 ARMING_SIZES = dict.fromkeys(ArmingWork._fields, 1)
@@ -99,13 +102,16 @@ def plain_trip(t: ArmingTables, w: ArmingWork, signals: Reals) -> int:
 def heed(t: ArmingTables, w: ArmingWork, refusal: int, wind: float, elapsed: float) -> int:
     """Arm, disarm or trip on the permit's answer about a settled estimate."""
     code = RUN
+    w.gusty_for[0] = max(w.gusty_for[0] - elapsed, 0.0)
+    if wind > t.lull_wind + CALM_WIND:
+        w.gusty_for[0] = CALM_SECONDS
     if refusal == RUN:
         w.accepted_for[0] += elapsed
         if w.accepted_for[0] >= ACCEPTED_SECONDS or w.grace_left[0] == 0.0:
             w.armed[0] = 1.0
     else:
         w.accepted_for[0] = 0.0
-        if w.idle[0] == 1.0 and wind < t.lull_wind:
+        if w.idle[0] == 1.0 and wind < t.lull_wind and w.gusty_for[0] == 0.0:
             w.armed[0] = 0.0
         if w.armed[0] == 1.0:
             code = TORQUES_DISAGREE + refusal

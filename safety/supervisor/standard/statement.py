@@ -17,7 +17,7 @@ ARMING = (
     "idled, the supervisor then arms or trips at once.",
     "After idling it arms once the state has been accepted for {accepted:g} s on end, and it arms or trips "
     "{start_up:g} s after the turbine last idled.",
-    "It disarms only while the turbine idles: in a wind under {lull_wind:g} m/s, or when a trip is released. So a "
+    "It disarms only while the turbine idles: in a calm wind under {lull_wind:g} m/s, or when a trip is released. So a "
     "normal stop ends in a trip.",
     "While it is not armed, it trips on a rotor speed above {overspeed:.3g} rad/s, a tower-top acceleration above "
     "{vibration:.3g} m/s^2, and a faulty sensor. Nothing is proved of these trips, and the turbine's own safety "

@@ -87,6 +87,11 @@ def test_only_a_lull_that_idles_the_turbine_disarms(standard_supervisor, model):
     assert not history.codes.any()
     assert history.armed[[400, 4500, -1]].tolist() == [True, False, True]
     assert first_trip(in_band(6.0), readings)[1] == "wind out of every band"
+    gusts = 4 + 3 * np.sin(2 * np.maximum(0.01 * np.arange(4000) - 30, 0))
+    assert first_trip(in_band(3.0), readings_of(model, 40, gusts)) == (
+        pytest.approx(32.5, abs=1),
+        "wind out of every band",
+    )
 
 
 def test_a_reset_does_not_hide_a_fault(standard_supervisor, model):
