@@ -38,7 +38,7 @@ STRICT = 2e-6  # every matrix keeps this far from singular: a hundred times what
 MOST_DEGREE = 10  # in time
 SETTLING_ROUNDS, OVERSHOOT, ESCAPED = 40, 1.1, 1e6
 CAUTIONS = (1.05, 1.25, 1.6, 2.5, 6.0, 20.0)  # factors on the inputs' best weights
-BROAD_SHARE, BROAD_RADIUS = 0.1, 2.5  # real operation is not normal, so points all around count too
+BROAD_SHARE, BROAD_RADIUS = 0.35, 3.5  # real operation is not Gaussian, so points all around count too
 BLENDS = (0.0, 0.5, 0.75, 0.9, 0.96)  # tried: the weight of the bounds on fewer variables, which are tighter in those
 
 

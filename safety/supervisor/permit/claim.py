@@ -41,8 +41,10 @@ ACROSS_BOX, TIME_BOX = [f"assume:{ACROSS}.min", f"assume:{ACROSS}.max"], ["clock
 AT_START = ["clock:min", "clock:start"]
 AHEAD_BITS = 34  # rounding W to these moves its rate by far less than STRICT
 # The rest decide only how often the supervisor trips needlessly.
+SHORT_BITS, LEAST_FRACTION_BITS = 15, 7  # coefficients take two bytes, unless that would make them coarse
 PITCH_ROOM = math.radians(2)  # above the envelope; the sectors beyond are left out, and trip
-WIND_SPREAD = 0.6  # of the band's half-width: the standard deviation of a wind that is even across it
+# Of the half-width. An even wind has 0.6, but a span's next band takes the edges; tuned on OpenFAST's runs.
+WIND_SPREAD = 0.25
 SPEED_SPREAD = 2.0  # standard deviations, within which the running fit is closest
 
 
@@ -202,6 +204,7 @@ def _in_integers(forms: Array) -> dict[str, Any]:
     size = forms.shape[-1]
     i, j = np.tril_indices(size)
     terms = (forms + transposed(forms))[:, i, j] / np.where(i == j, 2, 1)
-    exponent = COEFFICIENT_BITS - 1 - math.frexp(np.abs(terms).max())[1]
+    whole_bits = math.frexp(1.001 * np.abs(terms).max())[1]
+    exponent = min(max(SHORT_BITS - whole_bits, LEAST_FRACTION_BITS), COEFFICIENT_BITS - whole_bits)
     whole = np.ldexp(terms, exponent).round().astype(np.int64) + (i == j) * (size // 4 + 1)
     return {"exponent": exponent, "knots": whole.tolist()}
