@@ -11,7 +11,7 @@ ESTIMATED = (
     *("torsion", "torsion_rate", "edge_mode", "edge_mode_rate", "pitch", "filtered_wind"),
 )
 CORRECTED = ("filtered_wind", "tower", "flap_mode", "flap_mode_rate")
-CUE_COUNT = 22  # `estimator.tables` names them
+CUE_COUNT = 24  # `estimator.tables` names them
 MAX_NODES, MAX_RANGES = 20, 100
 
 Rows = tuple[tuple[Number, ...], ...]
@@ -46,9 +46,13 @@ class Corrections(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self._require_same_length(*CORRECTED)
-        if any(len(row) != CUE_COUNT for name in CORRECTED for row in getattr(self, name)):
-            raise ValueError(f"each row needs {CUE_COUNT} weights")
+        if any(len(row) > CUE_COUNT for name in CORRECTED for row in getattr(self, name)):
+            raise ValueError(f"a row has at most {CUE_COUNT} weights")
         return self
+
+    def weights(self, name: str) -> list[list[float]]:
+        """By wind and cue. The cues beyond a row's end have no weight."""
+        return [[*row, *[0.0] * (CUE_COUNT - len(row))] for row in getattr(self, name)]
 
 
 class ErrorEllipsoid(Section):

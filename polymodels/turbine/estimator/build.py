@@ -16,6 +16,7 @@ _FLOW_PER_TIP_SPEED = 0.3
 # The root moment is about this many times as steep in wind as torque is, so the two then count alike.
 _MOMENT_PER_TORQUE = 2.5
 _LEAST_SLOPE = 0.02  # of the slope at rated wind
+_LIGHT_FLAP = 0.016  # of the radius: a quarter of the NREL 5-MW's flap at rated wind
 _STRONGEST_TABULATED_WIND = 30.0  # m/s; loads scale with flow^2, so any point on a ray within the model's grid serves
 
 
@@ -60,10 +61,11 @@ def estimator_tables(model: TableModel, settings: EstimatorSettings | None = Non
         est_tower_per_flap=loads.shear_per_flap(turbine) / tower.stiffness,
         est_wake_per_thrust=1 / (2 * turbine.aerodynamics.air_density * np.pi * rotor.radius**2),
         est_wake_length=rotor.radius,
+        est_light_flap=_LIGHT_FLAP * rotor.radius,
         est_nodes=len(corrections.tower),
         est_first_node=corrections.first_wind,
         est_nodes_per_wind=1 / corrections.wind_step,
-        est_weights=_single(np.stack([getattr(corrections, name) for name in CORRECTED], axis=-1)),
+        est_weights=_single(np.stack([corrections.weights(name) for name in CORRECTED], axis=-1)),
         est_largest_fix=_single(corrections.largest),
     )
 

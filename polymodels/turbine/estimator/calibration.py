@@ -18,7 +18,7 @@ from polymodels.turbine.model import Array, TableModel
 NODES, FIRST_NODE, NODE_STEP = 5, 0.55, 0.3  # in rated winds
 # Penalties on a weight and on its change from node to node, as shares of the data's own weight, with each cue scaled
 # to unit size. Chosen by the errors in left-out runs of the NREL 5-MW.
-RIDGE, SMOOTHING = 1e-5, 3e-2
+RIDGE, SMOOTHING = 1e-5, 1e-2
 ARM_PULL = 1e-3  # likewise, towards the default `Moments`
 TOWER_SECONDS = 1.0  # faster misses of the tower do not matter, since the accelerometer takes over
 HEADROOM = (

@@ -15,6 +15,7 @@ from polymodels.turbine.estimator.tables import (
     AZIMUTH_CELLS,
     CUE_ACCELERATION,
     CUE_FAST_WAKE,
+    CUE_FEATHERING,
     CUE_FLAP_LAG,
     CUE_FLAP_RATE,
     CUE_LASTING_MISMATCH,
@@ -27,6 +28,7 @@ from polymodels.turbine.estimator.tables import (
     CUE_SURPLUS,
     CUE_TILT,
     CUE_TOWER_RATE,
+    CUE_UNLOADED,
     CUE_WIND_LEAD,
     CUE_YAW,
     CUES,
@@ -264,6 +266,10 @@ def follow_wind(t: EstimatorTables, w: EstimatorWork, elapsed: float) -> None:
     w.est_cue[CUE_SURPLUS] = t.est_torque_as_flap * (w.est_column[KF_TORQUE] - w.est_column[FED_TORQUE])
     w.est_cue[CUE_OVERSPEED] = max(w.est_column[KF_SPEED] - t.est_rated_speed, 0.0)
     w.est_cue[CUE_ONE] = 1.0
+    # A blade that sheds its load does not mirror one that takes it up.
+    flap = w.est_load[AERO_FLAP] / t.est_flap_stiffness + w.est_cue[CUE_FLAP_LAG]
+    w.est_cue[CUE_FEATHERING] = max(w.est_cue[CUE_PITCH_LEAD], 0.0)
+    w.est_cue[CUE_UNLOADED] = min(flap - t.est_light_flap, 0.0)
 
 
 def weigh_cues(t: EstimatorTables, w: EstimatorWork) -> None:

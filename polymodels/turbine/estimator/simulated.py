@@ -19,7 +19,7 @@ FAULTS = {
     "slow runaway": (Fault(FAULT_START, runaway=math.radians(0.5)), 20.0),
     "fast runaway": (Fault(FAULT_START, runaway=math.radians(8)), 1.25),
     "runaway and grid loss": (Fault(FAULT_START, runaway=math.radians(4), outage=math.inf), 2.5),
-    "grid loss": (Fault(FAULT_START, outage=math.inf), 4.0),
+    "grid loss": (Fault(FAULT_START, outage=math.inf), 12.0),
     GUST_TRAIN: (Fault(FAULT_START), 6.0),
 }
 

@@ -36,7 +36,7 @@ LEAST_WIND, MOST_WIND = 0.5, 46.0
 # What the calibration weighs. Each of the first CUES_SMOOTHED also comes through the wind's filter, that many later.
 CUE_MISMATCH, CUE_TILT, CUE_YAW, CUE_SPREAD, CUE_WIND_LEAD, CUE_PITCH_LEAD, CUES_SMOOTHED = range(7)
 CUE_FAST_WAKE, CUE_SLOW_WAKE, CUE_LASTING_MISMATCH, CUE_TOWER_RATE, CUE_ACCELERATION = range(12, 17)
-CUE_FLAP_LAG, CUE_FLAP_RATE, CUE_SURPLUS, CUE_OVERSPEED, CUE_ONE, CUES = range(17, 23)
+CUE_FLAP_LAG, CUE_FLAP_RATE, CUE_SURPLUS, CUE_OVERSPEED, CUE_ONE, CUE_FEATHERING, CUE_UNLOADED, CUES = range(17, 25)
 FIX_WIND, FIX_TOWER, FIX_FLAP, FIX_FLAP_RATE, FIXES = range(5)
 
 # `est_memory`
@@ -77,6 +77,7 @@ class EstimatorTables(NamedTuple):
     est_tower_per_flap: float
     est_wake_per_thrust: float
     est_wake_length: float  # m
+    est_light_flap: float  # below this deflection, the blades near their negative stall
 
     est_nodes: int  # of the calibration, evenly spaced in the filtered wind
     est_first_node: float
