@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from polymodels.turbine.estimator_settings import ESTIMATED
 from safety.checking.permit_problem import VARIABLES, Setting, size_of
 from safety.proofs.certificate import Claim
+from safety.supervisor.permit.tables import ROUNDING_GUARD
 from safety.supervisor.tables import PITCH, WIND, Reals
 
 
@@ -32,7 +33,9 @@ def band_margins(claim: Claim, setting: Setting, estimates: Reals) -> tuple[NDAr
     values = {}
     for name, test in claim["tests"].items():
         i, j = np.tril_indices(size_of(test))
-        at_knots = np.ldexp(points[:, i] * points[:, j] @ np.transpose(test["knots"]), -test["exponent"])
+        at_knots = np.ldexp(
+            points[:, i] * points[:, j] @ np.transpose(test["knots"]) + ROUNDING_GUARD, -test["exponent"]
+        )
         start, stop = knots[: at_knots.shape[1] - 1], knots[1 : at_knots.shape[1]]
         ends = [at_knots[:, :-1] + np.diff(at_knots) * ((p - start) / (stop - start)).clip(0, 1) for p in (least, most)]
         values[name] = np.where((start <= most) & (least <= stop), np.maximum(*ends), -np.inf).max(axis=1)

@@ -17,6 +17,7 @@ class Adversary:
     def __init__(self, envelope, model, timing):
         self.envelope, self.model, self.timing = envelope, model.running, timing
         self.wind = model.turbine.wind.at(envelope["wind"]["center"])
+        self.bound = error_bound(model.turbine, *(self.wind.center + sign * self.wind.half_width for sign in (-1, 1)))
         self.edges = np.array([each["section"]["pitch"] for each in envelope["sectors"]])
         self.sectors = list(envelope["problem"]["locations"])
         self.conditions = {}
@@ -46,17 +47,29 @@ class Adversary:
     def ellipsoid(self, name):
         """The first that has all that this condition depends on. Where it is silent, the estimate is taken as right."""
         used = self._conditions(0)[name].variables | {"filtered_wind"}
-        low, high = self.wind.center - self.wind.half_width, self.wind.center + self.wind.half_width
-        return next(each for each in error_bound(self.model.turbine, low, high) if used <= set(each.variables))
+        return next(each for each in self.bound if used <= set(each.variables))
+
+    def errors(self, u, ellipsoid):
+        """Those at u, drawn in towards the centre until they are in each ellipsoid on fewer of these variables too."""
+        offsets = u @ np.transpose(ellipsoid.factor)
+        for other in (each for each in self.bound if {"pitch"} < set(each.variables) < set(ellipsoid.variables)):
+            rows, inverse = [ellipsoid.variables.index(x) for x in other.variables], np.linalg.inv(other.factor)
+            start, way = inverse @ (np.take(ellipsoid.center, rows) - other.center), offsets[..., rows] @ inverse.T
+            along, square = way @ start, (way**2).sum(axis=-1) + 1e-30
+            share = (np.sqrt(along**2 + square * (1 - start @ start)) - along) / square  # |start + share way| = 1
+            offsets = offsets * np.minimum(share, 1)[..., None]
+        return ellipsoid.center + offsets
 
     def run(self, estimates, moves, ellipsoid):
         """The true points at the sample and after each step."""
         timing, wind, count = self.timing, self.wind, len(ellipsoid.variables)
         u, gusts, torques, rate = np.split(moves, np.cumsum([count, STEPS, STEPS]), axis=-1)
         point, step = np.broadcast_to(estimates, (*moves.shape[:-1], len(NAMES))).copy(), timing.horizon / STEPS
-        point[..., [NAMES.index(x) for x in ellipsoid.variables]] += ellipsoid.center + u @ np.transpose(
-            ellipsoid.factor
-        )
+        point[..., [NAMES.index(x) for x in ellipsoid.variables]] += self.errors(u, ellipsoid)
+        # Pitch's error has a narrower bound of its own.
+        (interval,) = (each for each in self.bound if each.variables == ("pitch",))
+        middle, half = estimates[:, PITCH] + interval.center[0], interval.factor[0][0]
+        point[..., PITCH] = point[..., PITCH].clip(middle - half, middle + half)
 
         def rates(y, k):
             free = y[..., WIND] + gusts[..., k] * np.sqrt(wind.energy / step)
