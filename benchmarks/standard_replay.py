@@ -20,8 +20,11 @@ from shutdown_runs import EVENT_START, Run, read_runs
 
 import safety
 from polymodels.turbine.band_tables import OUTPUTS
+from polymodels.turbine.estimator.batch import estimate_states
+from polymodels.turbine.estimator.build import estimator_tables
 from polymodels.turbine.estimator.records import Record
 from polymodels.turbine.estimator.sensors import NOISE_SAMPLE_TIME, logged_readings, with_noise
+from polymodels.turbine.estimator.tables import SETTLING_SECONDS
 from polymodels.turbine.model import TableModel
 from polymodels.turbine.parameters import load_turbine
 from safety.checking.matching import turbine_of
@@ -36,7 +39,7 @@ from safety.supervisor.timing import DEFAULT_TIMING
 
 LEAST_WARNING = 1.0  # s from a trip to the first broken limit
 ONE_TRIP = 10.0  # s; refusals closer together than this count as one
-BEYOND_THE_WIND = 2.0  # m/s; bands further than this from every wind of a run get no permit, to save time
+OTHER_NOISE = 0.1  # m/s; a band that a run's estimate misses by more gets no permit, to save time
 
 
 def noisy(run: Run, seed: int) -> np.ndarray:
@@ -53,7 +56,13 @@ def first_time(run: Run, marked: np.ndarray) -> float:
 
 
 def table(headings: str, rows: list[str]) -> None:
-    print(f"\n| {headings} |", "|---" * (headings.count("|") + 1) + "|", *(f"| {row} |" for row in rows), sep="\n")
+    print(
+        f"\n| {headings} |",
+        "|---" * (headings.count("|") + 1) + "|",
+        *(f"| {row} |" for row in rows),
+        sep="\n",
+        flush=True,
+    )
 
 
 def without_field(certificate: Certificate, records: list[Record], run: Run, made: Path | None) -> Certificate:
@@ -66,8 +75,13 @@ def without_field(certificate: Certificate, records: list[Record], run: Run, mad
     else:
         settings = estimator_without(TableModel(turbine), records, run.wind_field)
     turbine = turbine.model_copy(update={"estimator": settings})
-    low, high = run.log["wind"].min() - BEYOND_THE_WIND, run.log["wind"].max() + BEYOND_THE_WIND
-    claims = [claim for claim in certificate["claims"] if low <= claim["wind"]["center"] <= high]
+    tables, settled = estimator_tables(TableModel(turbine)), run.log.time >= run.log.time[0] + SETTLING_SECONDS
+    winds = estimate_states(tables, run.log.time, noisy(run, 0))[settled, WIND]
+    claims = [
+        claim
+        for claim in certificate["claims"]
+        if np.abs(winds - claim["wind"]["center"]).min() <= claim["wind"]["half_width"] + OTHER_NOISE
+    ]
     bare = {key: value for key, value in certificate.items() if key != "permit"}
     return permitted(bare | {"turbine": turbine.model_dump(mode="json"), "claims": claims}, DEFAULT_TIMING)
 

@@ -242,7 +242,8 @@ def faulty_sensor(t: CheckTables, w: CheckWork, signals: Reals, elapsed: float, 
     code = frozen_sensor(t, w, signals, elapsed, speed)
     if code == RUN:
         for i in range(SENSORS):
-            if abs(w.mismatch[i]) > t.most_mismatch[i] and settling == 0.0:
+            # The torque's comparison rests on other sensors, so it comes last.
+            if abs(w.mismatch[i]) > t.most_mismatch[i] and settling == 0.0 and (i != TORQUE_SENSOR or code == RUN):
                 code = SENSOR_IMPLAUSIBLE + i
         if code == SENSOR_IMPLAUSIBLE + TORQUE_SENSOR:
             code = TORQUES_DISAGREE
@@ -260,7 +261,8 @@ def blamed(t: CheckTables, w: CheckWork, cause: int) -> int:
     of_a_sensor = cause >= SENSOR_FROZEN and cause < TORQUES_DISAGREE and cause != SENSOR_FROZEN + TORQUE_SENSOR
     for i in range(SENSORS):
         owing = t.commanded[i] == 0 and abs(w.owed[i]) > SUSPECT_SHARE * t.most_owed[i]
-        suspect = w.repeats[i] >= SUSPECT_REPEATS and (owing or w.liveliness[i] > LIVELY_SHARE)
+        dead = t.commanded[i] == 0 and w.held[i] == 0.0
+        suspect = (dead or w.repeats[i] >= SUSPECT_REPEATS) and (owing or w.liveliness[i] > LIVELY_SHARE)
         if suspect and (not of_a_sensor or cause == SENSOR_IMPLAUSIBLE + i):
             code = SENSOR_FROZEN + i
     return code

@@ -95,6 +95,7 @@ def test_a_sensor_that_never_moved_is_found_by_the_others(clean, sensor):
         ("pitch", 1, 0.1, "implausible"),
         ("rotor_speed", 0.9, 0, "implausible"),
         ("generator_speed", 1.1, 0, "implausible"),
+        ("generator_speed", 0.2, 0, "implausible"),
         ("azimuth", -1, 0, "implausible"),
         ("tower_acceleration", 1, 2, "implausible"),
         ("out_of_plane_moment_2", 1, 5e6, "implausible"),
