@@ -2,8 +2,8 @@
 
 python benchmarks/build_estimator.py FOLDER [-o FILE] [--leave-out DIRECTORY] [--deck NREL-5MW.fst]
 
-With --leave-out, each normal run is also judged by a calibration and a bound made without its wind field, and those
-are written to DIRECTORY/FIELD.toml as turbine files.
+With --leave-out, each run in a normal run's wind field is also judged by a calibration and a bound made without that
+field, and those are written to DIRECTORY/FIELD.toml as turbine files.
 """
 
 import argparse
