@@ -41,7 +41,7 @@ def main(path: str, *logs: str) -> None:
         estimates = estimate_states(tables, log.time, with_noise(logged_readings(log), NOISE_SAMPLE_TIME, random))
         runs.append(estimates[log.time >= log.time[0] + SETTLING_SECONDS])
     estimates = np.vstack(runs)
-    print(f"{np.count_nonzero(permit.evaluate(estimates))} of {len(estimates)} estimates are refused")
+    print(f"{np.count_nonzero(permit.evaluate(estimates))} of {len(estimates)} estimates are refused or in no band")
     print("\n| band, m/s | barrier | room | error | look-ahead | form | left | refused |", "|---" * 8 + "|", sep="\n")
     for wind, rooms in groupby(room_costs(certificate, estimates), lambda each: each.wind):
         worst = min(rooms, key=lambda each: each.left)

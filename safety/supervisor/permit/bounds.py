@@ -136,7 +136,7 @@ def _error_axes(error: Array) -> tuple[float, Array, Array]:
     """An error's bound as level - |u|^2 >= 0, where z + error = shift z + F u. Gives level, shift and F."""
     center = -np.linalg.solve(error[1:, 1:], error[1:, 0])
     shift, factor = np.eye(len(error)), np.zeros((len(error), len(center)))
-    shift[1:, 0], factor[1:] = center, root_of(np.linalg.inv(-error[1:, 1:]))
+    shift[1:, 0], factor[1:] = center, np.linalg.cholesky(np.linalg.inv(-error[1:, 1:]))
     return float(error[0, 0] + error[0, 1:] @ center), shift, factor
 
 
