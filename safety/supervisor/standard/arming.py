@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 # A start-up swings the tower in and out of the certified states, so acceptance must outlast a swing.
 ACCEPTED_SECONDS = 5.0
-START_UP_SECONDS = 45.0  # from the end of idling; OpenFAST's start-up at 14 m/s takes about 30
+START_UP_SECONDS = 45.0  # from the end of idling; OpenFAST's start-up at 14 m/s takes about 21
 # A lull is calm: for this long, the wind has been no more than this above the bands' low end. A gust's trough is not.
 CALM_SECONDS, CALM_WIND = 5.0, 1.5
 IDLE_SPEED_SHARE = 0.2  # of the way from the least speed to rated
