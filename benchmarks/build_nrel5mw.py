@@ -10,6 +10,7 @@ import tomli_w
 from shutdown_runs import Run, read_runs
 
 from polymodels.files import read_toml, write_atomically
+from polymodels.logs import Log
 from polymodels.turbine.fitting.allowance_fit import (
     COLUMNS,
     Extremes,
@@ -23,6 +24,7 @@ from polymodels.turbine.fitting.allowance_fit import (
 from polymodels.turbine.fitting.calibrate import adjusted, fit_knobs
 from polymodels.turbine.fitting.deck_tables import physical_tables
 from polymodels.turbine.fitting.openfast.deck import read_deck
+from polymodels.turbine.fitting.ringing import with_measured_ringing
 from polymodels.turbine.model import OUTPUTS, TableModel
 from polymodels.turbine.parameters import DATA, Turbine, override, parse_turbine
 
@@ -66,6 +68,11 @@ def write(turbine: Turbine, folder: Path) -> None:
     coefficients = json.dumps(content.pop("coefficients"), separators=(",", ":")).replace("],", "],\n")
     write_atomically(folder / "nrel5mw_aero.json", coefficients + "\n")
     write_atomically(folder / "nrel5mw.toml", HEADER + tomli_w.dumps(content))
+
+
+def compared(turbine: Turbine, shutdowns: list[tuple[Log, float]]) -> list[Extremes]:
+    model = TableModel(turbine)
+    return [compare(model, *each) for each in shutdowns]
 
 
 def report(title: str, runs: list[Run], found: list[Extremes]) -> None:
@@ -112,9 +119,11 @@ def main() -> None:
     if not runs:
         parser.error(f"{arguments.logs}: no shutdowns")
     shutdowns, fields = [(run.log, run.at) for run in runs], [run.wind_field for run in runs]
+    from_deck = compared(derived, shutdowns)
+    derived = with_measured_ringing(derived, shutdowns)
     settings = fit_knobs(derived, [run.log for run in runs], [run.at for run in runs], EVALUATIONS)
     turbine = adjusted(derived, settings)
-    fitted, from_deck = ([compare(m, *each) for each in shutdowns] for m in map(TableModel, (turbine, derived)))
+    fitted = compared(turbine, shutdowns)
     unseen = left_out(derived, settings, shutdowns, fields)
     evidence = f"The NREL 5-MW in OpenFAST 5.0.0: {described(turbine, shutdowns, fields)} A group is one wind field."
     allowance = {"evidence": evidence, **allowance_table(turbine, shutdowns, unseen)}

@@ -221,6 +221,14 @@ class TableModel:
         self.generator_gain[:, _FORE_AFT_RATES] = self._at_pitch(inverse, reference) @ [0, braking]
         return inverse
 
+    @cached_property
+    def _softening(self) -> Array:
+        """By pitch, the share of the drivetrain mode's stiffness that is left. Torsion is that share of its state."""
+        shaft = self.turbine.drivetrain
+        if shaft.rigid:
+            return np.ones_like(self.pitch_grid)
+        return _smooth(np.degrees(self.pitch_grid), shaft.pitch_deg, shaft.frequency_share) ** 2
+
     def _add_torsion_and_edge(self) -> None:
         """The two vibration modes of shaft and blades, each pulled towards its static deflection.
 
@@ -231,6 +239,7 @@ class TableModel:
         mass = np.diag([self._generator_inertia, edge.mass]) - self.inertia * np.outer(factors, factors)
         squares, shapes = eigh(np.diag([drivetrain.stiffness, self.edge_stiffness]), mass)
         self.linear[:, _IN_PLANE_RATES, _IN_PLANE] = -np.diag(squares)
+        self.linear[:, TORSION_RATE, TORSION] *= self._softening
         self.linear[:, TORSION_RATE, TORSION_RATE] = -([drivetrain.damping, edge.damping] @ shapes[:, 0] ** 2)
         self.linear[:, EDGE_RATE, EDGE_RATE] = -2 * RESIDUAL_DAMPING_RATIO * np.sqrt(squares[1])
         self._edge_per_torsion = shapes[1, 0] / shapes[0, 0]
@@ -344,6 +353,7 @@ class TableModel:
         torsion_rate = np.eye(len(STATES))[TORSION_RATE]
         rows["generator_speed"] = self.turbine.drivetrain.gear_ratio * (rows["rotor_speed"] - torsion_rate)
         measured = np.stack([rows[name] for name in MEASURED], axis=1)
+        measured[..., [TORSION, TORSION_RATE]] *= self._softening[:, None, None]
         if not np.isfinite(measured).all() or not np.linalg.cond(measured).max() < 1 / np.finfo(float).eps:
             raise InputError(
                 f"{self.turbine.name}: the inertias of [rotor], [drivetrain] and [edge_mode] are too far apart for "
@@ -351,7 +361,7 @@ class TableModel:
             )
         from_measured = np.asarray(np.linalg.inv(measured), float)
         from_measured[np.abs(from_measured) < 1e-13] = 0  # round-off would hide the sparsity
-        return np.stack([rows[name] for name in OUTPUTS], axis=1), from_measured
+        return measured[:, [MEASURED.index(name) for name in OUTPUTS]], from_measured
 
 
 def _smooth(at: Array, knots: Sequence[float], values: Sequence[float]) -> Array:

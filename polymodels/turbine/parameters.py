@@ -84,15 +84,27 @@ class Rotor(Section):
 
 
 class Drivetrain(Section):
-    """A `rigid` shaft does not twist. Its torque, over `stiffness`, takes the place of torsion in the model."""
+    """A `rigid` shaft does not twist. Its torque, over `stiffness`, takes the place of torsion in the model.
 
-    STORED_IF_USED = ("rigid",)
+    A flexible shaft's mode has `frequency_share` of its frequency at each of `pitch_deg`, as the blades turn.
+    """
+
+    STORED_IF_USED = ("rigid", "pitch_deg", "frequency_share")
 
     gear_ratio: Positive
     generator_inertia: Positive
     stiffness: Positive
     damping: NonNegative
     rigid: bool = Field(default=False, strict=True)
+    pitch_deg: Axis = (0.0,)
+    frequency_share: tuple[Annotated[float, Field(strict=True, ge=0.3, le=1)], ...] = (1.0,)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self._require_same_length("pitch_deg", "frequency_share")
+        if self.frequency_share[0] != 1:
+            raise ValueError("frequency_share must start at 1, for the pitches of normal operation")
+        return self
 
 
 class Tower(Section):

@@ -58,6 +58,7 @@ def drivetrain_rows(model: TableModel) -> Array:
     rotor, generator = (signals[:, MEASURED.index(name)] for name in ("rotor_speed", "generator_speed"))
     torque = np.zeros((len(rotor), len(STATES)))
     torque[:, TORSION], torque[:, TORSION_RATE] = shaft.stiffness, shaft.damping
+    torque *= signals[:, MEASURED.index("torsion"), [TORSION]]  # at high pitch, torsion is only a share of its state
     if shaft.rigid:  # `torsion` is the torque through a filter, whose lag this undoes
         generator, gauge = shaft.gear_ratio * rotor, model.linear[0, TORSION_RATE]
         torque[:, TORSION_RATE] = shaft.stiffness * gauge[TORSION_RATE] / gauge[TORSION]

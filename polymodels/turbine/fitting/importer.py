@@ -19,6 +19,7 @@ from polymodels.turbine.fitting.from_deck import DeckTurbine, printable, rounded
 from polymodels.turbine.fitting.limits import starting_limits
 from polymodels.turbine.fitting.operation_fit import dump_operation, fit_operation
 from polymodels.turbine.fitting.plausibility import Figure
+from polymodels.turbine.fitting.ringing import with_measured_ringing
 from polymodels.turbine.fitting.wind_fit import fit_wind
 from polymodels.turbine.model import OUTPUTS, TableModel
 from polymodels.turbine.operation import Operation
@@ -145,6 +146,7 @@ def _calibrated(
     derived: Turbine, shutdowns: Sequence[tuple[Log, float]], operation: Sequence[Log], progress: Callable[[str], None]
 ) -> Turbine:
     """Fitted to the shutdowns, and with its allowance."""
+    derived = with_measured_ringing(derived, shutdowns)
     settings = fit_knobs(derived, [log for log, _ in shutdowns], [at for _, at in shutdowns])
     turbine = parse_turbine(rounded(adjusted(derived, settings).model_dump(mode="json")), derived.name)
     progress(f"calibrated on {len(shutdowns)} shutdowns")
