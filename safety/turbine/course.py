@@ -35,11 +35,11 @@ DESIGN_STEP = 0.5  # so that a small change of a limit keeps the cached barriers
 TOO_WIDE, MOST_NARROWINGS = 0.78, 3  # a tube that proves less than this share of its radius is tried again, smaller
 FAR_TOO_WIDE = 0.4  # under this share, no easing would make it good
 # The effort, tuned on the built-in turbine. More of it proves a little more, and takes longer to find and to check.
-AIM = 0.91  # of the upper bound, or of the design radius if that is less
-MOST_WIDENINGS, WIDENING = 4, 1.6
+AIM = 0.91  # of the upper bound, or of a step more than the design radius if that is less
+MOST_WIDENINGS, WIDENING, FAR_SHORT = 4, 1.6, 0.7  # under this share of the aim, the tower's room grows twice as fast
 HELD_BACK = 0.2  # the share of a barrier's pressure on a side, from which that side is widened
 PRESSED, WIDENING_RAMP = (0.08, 0.95), 4  # it is widened between these quantiles, and less so for this many sectors
-MOST_EASINGS = 4
+MOST_EASINGS = 6
 NEAR, WORTHWHILE = 0.9, 1.01  # from this share of the aim on, an easing must gain by this factor to be kept
 
 
@@ -157,7 +157,7 @@ class BandProof:
 
     def _barriers(self, radius: float, upper: float, last: bool) -> Course:
         """The band for this design radius, and its barriers."""
-        aim = AIM * min(upper, radius)
+        aim = min(AIM * min(upper, radius + DESIGN_STEP), radius)
         band, barriers = yield from self._tube(radius, aim)
         if barriers and all(each.numbers for each in barriers):
             longest_first = sorted(map(band.duty, OUTPUTS), key=lambda duty: -duty.degree)
@@ -182,8 +182,9 @@ class BandProof:
             if not (short := [each for each in ranges if each.radius < aim and each.pressure]):
                 break
             for name in RANGES:
-                wider = [_widening(each, len(band.sectors)) for each in short if each.duty.subject == name]
-                rooms[name] = rooms[name] * np.max(wider or [1], axis=0)
+                wider = [_widening(each, len(band.sectors), aim) for each in short if each.duty.subject == name]
+                if wider:
+                    rooms[name] = rooms[name] * np.max(wider, axis=0)
         return best
 
     def _ease(self, band: Band, barriers: list[Found], aim: float) -> Course:
@@ -218,15 +219,18 @@ class BandProof:
         self.say(f"the exact checker accepts radius {radius:g}")
 
 
-def _widening(found: Found, sectors: int) -> Array:
+def _widening(found: Found, sectors: int, aim: float) -> Array:
     """By side and knot: more room wherever the barrier is held back. Room elsewhere would only cost the limits."""
-    pressure = np.array(found.pressure)
+    pressure, rings = np.array(found.pressure), found.duty.subject == "fore_aft_range"
     knots = np.arange(sectors + 1) - found.duty.sectors.start
     factors = np.ones((len(pressure), len(knots)))
+    most = WIDENING**2 if rings and found.radius < FAR_SHORT * aim else WIDENING
     for side in np.flatnonzero(pressure.sum(axis=1) > HELD_BACK * pressure.sum()):
         first, last = np.searchsorted(np.cumsum(pressure[side]) / pressure[side].sum(), PRESSED)
-        corners = (first - WIDENING_RAMP, first, last + 1, last + 1 + 2 * WIDENING_RAMP)
-        factors[side] = np.interp(knots, corners, (1, WIDENING, WIDENING, 1))
+        end = sectors if rings else last + 1  # a tower that rings goes on ringing
+        factors[side] = np.interp(
+            knots, (first - WIDENING_RAMP, first, end, end + 2 * WIDENING_RAMP), (1, most, most, 1)
+        )
     return factors
 
 
