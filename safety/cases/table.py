@@ -95,7 +95,8 @@ class LoadCases:
         runs = [f"{name}_run" for name in OUTPUTS]
         bases = ["basis", "unsupervised_peak", "unsupervised_basis"]
         bounds = [f"{name}_bound" for name in OUTPUTS]
-        writer.writerow(["case", "event", "wind", *OUTPUTS, "limits_kept", "proved", "runs", *runs, *bases, *bounds])
+        head = ["case", "event", "wind", *OUTPUTS, "limits_kept", "proved", "runs"]
+        writer.writerow([*head, *runs, *bases, *bounds, "broken", "early_trips"])
         for row in self.cases:
             peaks = (row.peaks[name] for name in OUTPUTS)
             answers = ("yes" if each else "no" for each in (not row.failed, row.proved))
@@ -113,6 +114,8 @@ class LoadCases:
                     row.basis,
                     *alone,
                     *map(row.bounds.get, OUTPUTS),
+                    " ".join(row.broken),
+                    row.early_trips,
                 ]
             )
         return text.getvalue()

@@ -100,7 +100,7 @@ def _lines(found: LoadCases, sought: bool) -> Iterator[str]:
             yield f"{row.case} at {row.wind:g} m/s, {row.event}. {row.basis}"
     yield from (f"note: {note}" for note in found.notes)
     if found.limits_kept:
-        yield f"no limit is broken in {sum(row.runs for row in found.cases)} runs"
+        yield f"no limit is broken in {sum(row.runs for row in found.cases)} runs with the supervisor"
     else:
         yield "a limit is broken (!), or a run left the model's tables"
     yield from (f"wrote {path}" for path in found.files.values())

@@ -5,11 +5,13 @@ import math
 import pytest
 
 import safety
-from polymodels.turbine.model import TableModel
-from polymodels.turbine.parameters import load_turbine
+from polymodels.turbine.model import OUTPUTS, TableModel
+from polymodels.turbine.parameters import load_turbine, override
 from polymodels.turbine.pitch_ramp import PitchRamp
 from safety.cases.plan import Plan, events_of
 from safety.cases.runs import rate_factors
+from safety.cases.table import Governing, LoadCases, Row
+from safety.report.load_cases import render_load_cases
 from safety.supervisor.runtime import Region
 
 
@@ -64,6 +66,28 @@ def test_each_stage_is_run_at_both_ends_of_the_tolerance():
 def test_bad_options_are_refused_before_any_work(bad, option):
     with pytest.raises(safety.InputError, match=option):
         safety.load_cases("never-read.json", **bad)
+
+
+def table_of(turbine, broken=()):
+    peaks = dict.fromkeys(OUTPUTS, 0.8)
+    governing = dict.fromkeys(OUTPUTS, Governing(0, (1.0,), "grid loss", 0.2))
+    row = Row("2.1", "grid loss", 20.0, peaks, peaks, False, "", governing, 1, list(broken), False, 0)
+    timing = {"sample_time": 0.01, "trigger_delay": 0.02}
+    return LoadCases(turbine.name, "", "", turbine.limits.model_dump(), timing, "ideal", 1, [row], [])
+
+
+def test_the_page_gives_a_rigid_shafts_limit_as_a_torque(model):
+    rigid = override(model.turbine, {"drivetrain": {"rigid": True}, "limits": {"shaft_torque": 9e6}})
+    page = render_load_cases(table_of(rigid))
+    assert "shaft torque" in page and "9e+06 N m" in page and "torsion" not in page
+    assert "0.012 rad<" in render_load_cases(table_of(model.turbine))
+
+
+def test_a_row_that_breaks_only_the_worst_blades_limit_says_so(model):
+    table, remark = table_of(model.turbine, broken=["flap"]), "blade flap: the worst blade's limit is broken"
+    assert remark in render_load_cases(table) and remark not in render_load_cases(table_of(model.turbine))
+    (line,) = csv.DictReader(table.to_csv().splitlines())
+    assert (line["flap"], line["limits_kept"], line["broken"]) == ("0.8", "no", "flap")
 
 
 def test_the_command_writes_one_table_in_three_forms(turbine_certificate, featherline, tmp_path):
