@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -62,4 +63,4 @@ def _lines(design: Design) -> Iterator[str]:
     if design.turbine:
         winds = f"{design.bands[0]['wind']:g}:{design.bands[-1]['wind']:g}"
         yield "a proof keeps only part of these radii; to get it:"
-        yield f"  featherline envelope {design.turbine} --wind {winds}"
+        yield f"  featherline envelope {shlex.quote(str(design.turbine))} --wind {winds}"

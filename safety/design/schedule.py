@@ -4,7 +4,7 @@ The unknowns are the stages' seconds per degree, in which the time to feather is
 limit's radius in every band, with its slopes, and then takes the best step within a region of trust:
 
     maximise  least + OTHERS * (the mean of the bands' margins, each counted up to AMPLE) - HASTE * (time to feather)
-    with      least <= each band's margin <= each of its limits' estimated radii
+    with      least <= each band's margin <= each of its limits' estimated radii, times that limit's WORTH
 """
 
 from __future__ import annotations
@@ -35,6 +35,7 @@ OTHERS, AMPLE, HASTE = 1.5, 1.45, 1.0  # AMPLE is in smallest margins, and HASTE
 # Under a tolerance a proof keeps about 90% of the rotor speed's radius, but 75% of the radius of a limit that rings.
 WORTH = np.array([1.2 if name == "rotor_speed" else 1.0 for name in OUTPUTS])
 FIRST_SLOWING = 1.3  # over the top rate, where the search starts
+NEAREST, FURTHEST = 2.0, 15.0  # a band is searched at its margin, but between these radii
 OUT_OF_PLAY = 1.6  # a band with this many times the smallest margin is searched no more until the end
 
 
@@ -90,7 +91,8 @@ class _Search:
         turbines = tuple(
             with_schedule(self.turbine, self.ends, (1 / each).tolist(), self.drive.tolerance) for each in tried
         )
-        futures = {c: self.executor.submit(_estimate, turbines, c, min(max(r, 2.0), 15.0)) for c, r in radii.items()}
+        searched = {center: min(max(radius, NEAREST), FURTHEST) for center, radius in radii.items()}
+        futures = {c: self.executor.submit(_estimate, turbines, c, radius) for c, radius in searched.items()}
         found = {center: future.result() for center, future in futures.items()}
         return _Point(slowness, {c: np.c_[r[:, 0], (r[:, 1:] - r[:, :1]) / NUDGE] for c, r in found.items() if len(r)})
 

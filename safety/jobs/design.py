@@ -78,6 +78,7 @@ def _margins(turbine: Turbine, centers: Sequence[float], executor: Executor) -> 
 
 def _drive(request: DesignRequest, turbine: Turbine) -> Drive:
     from polymodels.turbine.operation import lowest_pitch
+    from polymodels.turbine.pitch_ramp import RATE_RANGE_DEG
     from safety.design.schedule import Drive
 
     if not 0 <= request.tolerance < 1:
@@ -86,16 +87,37 @@ def _drive(request: DesignRequest, turbine: Turbine) -> Drive:
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{option} must be a positive number, not {value:g}")
     top_rate = request.top_rate or round(math.degrees(max(turbine.operating_pitch_rate, turbine.pitch.fastest)), 9)
+    if not LEAST_TOP_RATE <= top_rate <= RATE_RANGE_DEG[1]:
+        raise InputError(
+            f"--top-rate must be from {LEAST_TOP_RATE:g} to {RATE_RANGE_DEG[1]:g} deg/s, not {top_rate:g}"
+            + ("" if request.top_rate else ", which is the file's fastest rate")
+        )
     fastest = math.degrees(turbine.pitch.feather - lowest_pitch(turbine)) / top_rate
-    if top_rate < LEAST_TOP_RATE:
-        raise InputError(f"--top-rate must be at least {LEAST_TOP_RATE:g} deg/s, not {top_rate:g}")
     drive = Drive(top_rate, request.longest_time or round(TIME_OVER_FASTEST * fastest, 1), request.tolerance)
     if (needed := fastest * (1 + drive.tolerance) / (1 - drive.tolerance)) > drive.longest_time:
+        default = "" if request.longest_time else " by default"
         raise InputError(
-            f"--longest-time is {drive.longest_time:g} s, but at a top rate of {top_rate:g} deg/s and a tolerance of "
-            f"{drive.tolerance:g}, feathering can take {needed:.3g} s"
+            f"--longest-time is {drive.longest_time:g} s{default}, but at a top rate of {top_rate:g} deg/s and a "
+            f"tolerance of {drive.tolerance:g}, feathering can take {needed:.3g} s"
         )
     return drive
+
+
+def _require_shutdowns(turbine: Turbine, centers: Sequence[float]) -> None:
+    """In a band where no shutdown can start the search breaks no limit, which would pass for a wide margin."""
+    from polymodels.turbine.model import TableModel
+    from polymodels.turbine.operation import lowest_pitch, normal_operation
+    from safety.design.schedule import FURTHEST
+
+    model = TableModel(turbine)
+    for center in centers:
+        normal = normal_operation(turbine, model, center)
+        pitch, reach = normal.mean[-1], FURTHEST * math.sqrt(normal.covariance[-1, -1])
+        if pitch + reach < lowest_pitch(turbine) or pitch >= turbine.pitch.feather:
+            raise InputError(
+                f"at {center:g} m/s normal operation's pitch is {math.degrees(pitch):.1f} deg, which does not lie "
+                "between control.min_pitch_deg and pitch.feather_deg"
+            )
 
 
 def _obstacles(turbine: Turbine, bands: Sequence[dict[str, Any]]) -> list[str]:
@@ -114,10 +136,20 @@ def _obstacles(turbine: Turbine, bands: Sequence[dict[str, Any]]) -> list[str]:
     return found
 
 
-def _notes(before: Turbine, design: Design) -> list[str]:
+def _allowance_notes(before: Turbine, after: Turbine) -> list[str]:
+    """The rates that an allowance was measured at are known only in words, so those are quoted beside the new ones."""
+    old, new, allowance = before.pitch, after.pitch, before.allowance
+    if not allowance.covers_the_model or old.slowest <= new.slowest <= new.fastest <= old.fastest:
+        return []
+    rates = " to ".join(dict.fromkeys(f"{math.degrees(rate):.3g}" for rate in (new.slowest, new.fastest)))
+    evidence = f'compare its evidence: "{allowance.evidence}"' if allowance.evidence else "the file gives no evidence"
+    return [f"the model allowance is taken over as it is, now for true rates of {rates} deg/s; {evidence}"]
+
+
+def _notes(before: Turbine, after: Turbine, design: Design) -> list[str]:
     from polymodels.turbine.wind import wind_fingerprint
 
-    notes = []
+    notes = _allowance_notes(before, after)
     if before.operation and before.operation.wind_fingerprint != wind_fingerprint(before):
         notes.append("the wind assumptions were extended from the file's own schedule, but not measured with it")
     if _radius(design.smallest("after")["after"]) < _radius(design.smallest("before")["before"]):
@@ -135,7 +167,9 @@ def run_design(request: DesignRequest) -> Design:
 
     before = load_turbine(request.file)
     wind = (before.wind.speeds[0], before.wind.speeds[-1]) if request.wind is None else request.wind
-    centers, drive = band_centers(before, wind), _drive(request, before)
+    centers = band_centers(before, wind)
+    _require_shutdowns(before, centers)
+    drive = _drive(request, before)
     with workers(request.jobs) as executor:
         request.progress(f"searching for the worst shutdowns at {before.pitch.description}")
         present = _margins(before, centers, executor)
@@ -149,12 +183,12 @@ def run_design(request: DesignRequest) -> Design:
         f"no schedule was found that keeps the limits: {'; '.join(obstacles)}" if obstacles else "",
         after.pitch.description,
         after.pitch.model_dump(mode="json"),
-        asdict(drive),
+        {"top_rate_deg_per_s": drive.top_rate, "longest_time": drive.longest_time, "tolerance": drive.tolerance},
         float(after.pitch.longest_duration(lowest_pitch(after))),
         bands,
         [],
     )
-    design = replace(design, notes=_notes(before, design))
+    design = replace(design, notes=_notes(before, after, design))
     return design if request.output is None else _written(design, before, after, Path(request.output))
 
 
