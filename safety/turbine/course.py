@@ -35,7 +35,7 @@ DESIGN_STEP = 0.5  # so that a small change of a limit keeps the cached barriers
 TOO_WIDE, MOST_NARROWINGS = 0.78, 3  # a tube that proves less than this share of its radius is tried again, smaller
 FAR_TOO_WIDE = 0.4  # under this share, no easing would make it good
 # The effort, tuned on the built-in turbine. More of it proves a little more, and takes longer to find and to check.
-AIM = 0.91  # of the upper bound, or of a step more than the design radius if that is less
+AIM = 0.91  # of the upper bound, or of the design radius if that is less
 MOST_WIDENINGS, WIDENING, FAR_SHORT = 4, 1.6, 0.7  # under this share of the aim, the tower's room grows twice as fast
 HELD_BACK = 0.2  # the share of a barrier's pressure on a side, from which that side is widened
 PRESSED, WIDENING_RAMP = (0.08, 0.95), 4  # it is widened between these quantiles, and less so for this many sectors
@@ -157,8 +157,8 @@ class BandProof:
 
     def _barriers(self, radius: float, upper: float, last: bool) -> Course:
         """The band for this design radius, and its barriers."""
-        aim = min(AIM * min(upper, radius + DESIGN_STEP), radius)
-        band, barriers = yield from self._tube(radius, aim)
+        band, barriers = yield from self._tube(radius, AIM * min(upper, radius))
+        aim = min(AIM * min(upper, radius + DESIGN_STEP), radius)  # easing costs the other barriers nothing
         if barriers and all(each.numbers for each in barriers):
             longest_first = sorted(map(band.duty, OUTPUTS), key=lambda duty: -duty.degree)
             barriers += yield [self._barrier(band, duty) for duty in longest_first]
