@@ -46,6 +46,7 @@ LIKELY_RADIUS, LEAST_SLICE = 0.85, 0.1  # of the design radius and of its square
 # A supervisor knows the filtered wind less well than the claim's start does, and nothing else keeps a barrier flat in
 # it. So a barrier must also admit this much more wind, in m/s, on this part of its share. No proof rests on that.
 FURTHER_WIND, ITS_SHARE = 1.0, 0.6
+FLAT_RADII = (3, 5)  # it grows from nothing between these design radii, since a narrow tube has no room to spare
 SHARE = -1  # the last of the shared unknowns; the others are the parts of gain * energy
 # Each part but one fades over its own stretch of sectors, in steps of 1 / FADE_STEPS. More of them gain under 1%.
 FADING_PARTS, FADE_STEPS = 4, 16
@@ -242,7 +243,8 @@ class Structure:
 
     def _starts(self) -> list[Inequalities]:
         spread = self.band.wind.half_width + self.band.wind.estimate_error
-        return [self._start(spread, self.mu, 1), self._start(spread + FURTHER_WIND, self.mu + 1, ITS_SHARE)]
+        further = float(np.interp(self.band.design_radius, FLAT_RADII, (0, FURTHER_WIND)))
+        return [self._start(spread, self.mu, 1), self._start(spread + further, self.mu + 1, ITS_SHARE)]
 
     def _start(self, spread: float, mu: int, part: float) -> Inequalities:
         """Over `steepness`, and in (1, w, v scaled): the states are their mean at this pitch plus a factor times w."""
