@@ -17,22 +17,26 @@ from safety.checking.wording import shortened
 from safety.proofs.certificate import Certificate
 
 LONGEST_EVIDENCE = 400
-SHOWN = {"filtered_wind": "v, m/s", "speed": "speed, rad/s", "tower": "tower, m", "flap_mode": "flap, m"}
+SHOWN = {"filtered_wind": "v, m/s", "speed": "speed, rad/s", "tower": "tower, m", "flap_mode": "flap_mode, m"}
 
 
 def permit_promise(leeway: Leeway) -> str:
     return (
         f"If the permit accepts an estimate, a shutdown that starts within {float(leeway.horizon):g} s of that sample "
         "starts from a state of a sector at which every barrier is at most zero, and so keeps the model within every "
-        "limit. This, and the bounds on the running model that it uses, were checked in exact arithmetic."
+        "limit, if all is as assumed. The permit's polynomial problems, and their bounds on the running model, were "
+        "checked in exact arithmetic. That they add up to this promise, and that a supervisor's rounding is guarded, "
+        "is argued in the manual, and no program checks it."
     )
 
 
 def permit_assumptions(leeway: Leeway, turbine: Turbine) -> list[str]:
     return [
-        f"Samples are {leeway.sample_time:g} s apart, and a shutdown starts within {leeway.trigger_delay:g} s of a "
-        f"trip. Until then pitch moves at up to {math.degrees(leeway.pitch_rate):.6g} deg/s, and the generator's "
-        f"torque is from 0 to {leeway.generator_torque:.6g} N m on the low-speed side.",
+        f"Samples are at most {leeway.sample_time:g} s apart: a longer step is not covered, and need not trip. A "
+        f"shutdown starts within {leeway.trigger_delay:g} s of the sample that trips.",
+        "Until then the turbine follows the running model, with no allowance for its error. Pitch moves at up to "
+        f"{math.degrees(leeway.pitch_rate):.6g} deg/s, and the generator's torque is from 0 to "
+        f"{leeway.generator_torque:.6g} N m on the low-speed side.",
         "A band accepts only while the estimate of v is within its half-width. The true wind keeps to that band's "
         "range and budget from the sample to the trigger, and again from the trigger on.",
         "At the sample, the error in the states, pitch and v is within the ellipsoids of the turbine's [estimator] "

@@ -105,7 +105,7 @@ def _one_blade(bands: Sequence[_Band], turbine: Turbine) -> list[str]:
         if widths_of(turbine, key) is None:
             lines.append(f"Goes beyond the mean, {output}; the file does not say how far.")
             continue
-        free = f"it has no limit, and may reach {blade_reach(turbine, output):.3g} m"
+        free = f"it has no limit, and may reach {_exact(blade_reach(turbine, output))} m"
         outcome = free if getattr(turbine.limits, key) is None else f"so it keeps to {key}"
         lines.append(f"Assumed within {_widths(turbine, key)} of the model's mean {output}: {outcome}.")
     return lines

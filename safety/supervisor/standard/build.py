@@ -40,8 +40,8 @@ def permitted(
 
 def build_standard(certificate: Certificate, timing: Timing, sha256: str) -> StandardSupervisor:
     """The supervisor of a certificate that the caller has already checked, and whose file has this hash."""
-    certificate = permitted(certificate, timing)
-    permit, turbine = permit_of(certificate), turbine_of(certificate)
+    proved = permitted(certificate, timing)
+    permit, turbine = permit_of(proved), turbine_of(proved)
     model = TableModel(turbine)
     tables = kernel_tables(model, permit)
     ramp = turbine.pitch
@@ -54,7 +54,7 @@ def build_standard(certificate: Certificate, timing: Timing, sha256: str) -> Sta
         bands=[[float(low), float(high)] for low, high in permit.regions],
         shutdown={"stage_end": list(ramp.ends), "rate": list(ramp.rates), "rate_tolerance": ramp.rate_tolerance},
         notes=list(permit.notes),
-        statement=standard_statement(certificate, permit, tables),
+        statement=standard_statement(proved, permit, tables, kept=proved is certificate),
         production=_production(model, sum(permit.regions[len(permit.regions) // 2]) / 2),
         tables=tables,
     )

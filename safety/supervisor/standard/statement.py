@@ -25,10 +25,18 @@ ARMING = (
     "A sensor that is missing, frozen or implausible trips, as does a time step above {longest:.1g} s. A sensor that "
     "is wrong by less than these checks can see is believed, and may put the error beyond its bound.",
 )
+PERMIT_NOT_KEPT = (
+    "The certificate with the SHA-256 given here does not hold this permit, so `check` on it says nothing of the "
+    "permit. It was proved and checked for this supervisor; `export --keep-proof` writes a certificate that holds it."
+)
 
 
-def standard_statement(certificate: Certificate, permit: Permit, tables: Mapping[str, Any]) -> dict[str, Any]:
+def standard_statement(
+    certificate: Certificate, permit: Permit, tables: Mapping[str, Any], kept: bool
+) -> dict[str, Any]:
+    """`kept` says whether the permit is in the file whose hash the supervisor carries."""
+    provenance = [] if kept else [PERMIT_NOT_KEPT]
     clocks = {"accepted": ACCEPTED_SECONDS, "start_up": START_UP_SECONDS, "longest": LONGEST_GAP}
     return statement(certificate, "all-time", permit.timing, estimated=True) | {
-        "sensors": [*permit.statement, *(line.format(**tables, **clocks) for line in ARMING)],
+        "sensors": [*permit.statement, *provenance, *(line.format(**tables, **clocks) for line in ARMING)],
     }

@@ -169,6 +169,8 @@ def test_a_turbine_is_stated_on_one_screen(turbine_certificate, featherline, tmp
     allowance = certificate["turbine"]["allowance"]
     assert "tower {}/{} m".format(*allowance["tower"]) in words
     assert "within {}/{} m of the model's mean flap".format(*allowance["blade_flap"]) in words
+    reach = max(11.57 - mean + blade for mean, blade in zip(allowance["flap"], allowance["blade_flap"], strict=True))
+    assert f"may reach {reach:.12g} m" in words  # rounded, it could be less than the blade may go
 
 
 @pytest.mark.parametrize(

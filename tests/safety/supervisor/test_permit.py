@@ -225,6 +225,12 @@ def test_export_keeps_a_proof_that_check_decides(permitted, tmp_path, featherlin
     assert status == 0 and "a shutdown that starts within 0.04 s of that sample" in words
     assert json.loads(export.read_text())["certificate_sha256"] in words
     assert "ellipsoids of the turbine's [estimator] table" in words and "unchecked, evidence" in words
+    assert "no program checks it" in words and "a longer step is not covered" in words
+    assert "does not hold this permit" not in export.read_text()
+
+
+def test_a_supervisor_says_if_its_certificate_lacks_its_permit(standard_supervisor):
+    assert "does not hold this permit" in " ".join(standard_supervisor.statement["sensors"])
 
 
 def test_both_checks_refuse_a_permit_that_is_not_proved(permitted, tmp_path, trusted_band):
