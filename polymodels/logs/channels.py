@@ -57,6 +57,7 @@ STANDARD_SENSORS = (
     *("pitch", "rotor_speed", "generator_speed", "generator_torque", "tower_acceleration", "azimuth"),
     *(name for name in _CHANNELS if "_moment_" in name),
 )
+_WORST_BLADE = {"blade_flap": "flap", "blade_lead_lag": "lead_lag"}  # the largest size among a mean's channels
 _SHAFT_ENDS = ("LSSTipPxa", "LSSGagPxa")
 _HUB_WINDS = ("Wind1VelX", "WindVxi")  # the second is its name up to FAST 7
 
@@ -71,12 +72,16 @@ class Signal:
     direct: Weights = ()
     differentiated: Weights = ()
     wraps: bool = False
+    furthest: bool = False  # `direct` is a mean, and the largest size among its members is wanted
 
     @property
     def columns(self) -> list[int]:
         return [column for column, _ in (*self.direct, *self.differentiated)]
 
     def values(self, raw: Mapping[int, np.ndarray], time: np.ndarray | None = None) -> np.ndarray:
+        if self.furthest:
+            sizes = [np.abs(len(self.direct) * factor * raw[column]) for column, factor in self.direct]
+            return np.asarray(np.max(sizes, axis=0))
         total = np.asarray(sum(factor * raw[column] for column, factor in self.direct))
         if self.differentiated:
             assert time is not None
@@ -196,6 +201,11 @@ class Channels:
         if self._states is not None or quantity == "time":
             headings = time_headings({}, self._states) if quantity == "time" else [quantity]
             return Signal(self._mean([next(filter(self._find, headings), headings[0])], quantity))
+        if quantity in _WORST_BLADE:
+            blades = self._signal(_WORST_BLADE[quantity]).direct
+            if len(blades) == 1:
+                self._note(f"{quantity} is judged on {self.names[blades[0][0]]} alone, for want of each blade's")
+            return Signal(blades, furthest=True)
         channels = _CHANNELS[quantity].channels
         logged = [channel for channel in channels if self._find(channel)]
         if not logged and self._find(quantity):

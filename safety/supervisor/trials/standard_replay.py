@@ -11,7 +11,6 @@ import numpy as np
 from polymodels.errors import InputError
 from polymodels.logs import STANDARD_SENSORS, Log
 from polymodels.logs.stream import MAX_NAMED_FAULTS, Piece
-from polymodels.turbine.band_tables import OUTPUTS
 from polymodels.turbine.estimator.sensors import NOISE_SAMPLE_TIME
 from safety.supervisor.standard.codes import ARMED, NOT_ARMED, RUN, SAMPLES_MISSING, STATUSES, TRIPPED
 from safety.supervisor.standard.kernel import LONGEST_GAP
@@ -91,9 +90,10 @@ def _spacing_notes(spacing: float, sample_time: float) -> Iterator[str]:
 def _find_breach(log: Log, subject: TurbineSubject, result: LogReplay) -> None:
     """In a pass of its own, so that a fault in a channel that the supervisor does not read is no trip."""
     outputs = subject.outputs_in(log)
-    if unseen := [name for name in OUTPUTS if name not in outputs]:
+    if unseen := [name for name in subject.limited if name not in outputs]:
         result.notes.append(f"the log does not show whether it keeps the limits on {', '.join(unseen)}")
     for piece in subject.pieces_of(log, outputs):
         result.limit_time, result.limit = first_breach(piece, subject)
         if result.limit is not None:
             break
+    result.notes += [note for note in log.notes if note not in result.notes]

@@ -11,6 +11,7 @@ from polymodels.errors import InputError
 from polymodels.logs import Log
 from polymodels.logs.stream import Piece
 from polymodels.system import System
+from polymodels.turbine.allowance_settings import BLADES
 from polymodels.turbine.band_tables import OUTPUTS
 from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.wind import WindSettings, estimate_wind
@@ -25,18 +26,20 @@ class TurbineSubject:
     def __init__(self, turbine: Turbine) -> None:
         self._turbine = turbine
         self.shaft_stiffness = turbine.drivetrain.stiffness
+        self._blades = [key for key in BLADES.values() if getattr(turbine.limits, key) is not None]
+        self.limited = (*OUTPUTS, *self._blades)
 
     def pieces(self, log: Log) -> Iterator[Piece]:
         from polymodels.turbine.model import MEASURED
 
         estimated = log.channels.offers("wind_estimate")
-        pieces = self.pieces_of(log, [*MEASURED, "pitch", "wind_estimate" if estimated else "wind"])
+        pieces = self.pieces_of(log, [*MEASURED, *self._blades, "pitch", "wind_estimate" if estimated else "wind"])
         return pieces if estimated else _with_estimate(pieces, self._turbine.wind)
 
     def outputs_in(self, log: Log) -> list[str]:
         """The limited outputs that the log has channels for."""
         found = []
-        for name in OUTPUTS:
+        for name in self.limited:
             with suppress(InputError):
                 log.channels.signals([self._logged_as(name)])
                 found.append(name)
@@ -55,7 +58,7 @@ class TurbineSubject:
         return piece
 
     def breaches(self, values: Mapping[str, np.ndarray]) -> Breaches:
-        for name in (name for name in OUTPUTS if name in values):
+        for name in (name for name in self.limited if name in values):
             size = values[name] if name == "rotor_speed" else np.abs(values[name])
             yield name, np.isfinite(size) & (size >= getattr(self._turbine.limits, name))
 

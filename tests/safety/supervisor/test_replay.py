@@ -12,7 +12,7 @@ from polymodels.tables import text as table
 from polymodels.turbine.model import TableModel
 from polymodels.turbine.parameters import load_turbine, override
 from polymodels.turbine.simulate import simulate_like
-from safety.supervisor.trials.subjects import TurbineSubject
+from safety.supervisor.trials.subjects import TurbineSubject, first_breach
 
 TURBINE = load_turbine()
 STEP = 0.05
@@ -149,6 +149,17 @@ def test_a_rigid_shaft_is_judged_by_its_torque_even_where_torsion_is_logged(stea
     path = saved(steady.assign(torsion=0.0, shaft_torque=4e6), tmp_path)
     (piece,) = TurbineSubject(rigid).pieces(read_log(path))
     assert piece.values["torsion"] == pytest.approx(0.004)
+
+
+def test_one_blade_can_break_its_limit_while_the_mean_keeps_its_own(steady, tmp_path):
+    limited = TurbineSubject(override(TURBINE, {"limits": {"blade_flap": 11.0}}))
+    blades = steady.assign(OoPDefl1=2.0, OoPDefl2=np.where(steady.index == 40, -11.1, -10.9), OoPDefl3=3.0)
+    for subject, breach in [(limited, (2.0, "blade_flap")), (TurbineSubject(TURBINE), (None, None))]:
+        log = read_log(saved(blades, tmp_path))
+        (whole,), (outputs,) = list(subject.pieces(log)), list(subject.pieces_of(log, subject.outputs_in(log)))
+        assert first_breach(whole, subject) == first_breach(outputs, subject) == breach and not log.notes
+    list(limited.pieces(log := read_log(saved(steady, tmp_path))))
+    assert log.notes == ["blade_flap is judged on flap alone, for want of each blade's"]
 
 
 def test_simulate_takes_a_map(steady, featherline, tmp_path):
