@@ -236,11 +236,13 @@ def export(
     On standard sensors, `keep_proof` names a file for the certificate with the permit that the supervisor uses.
     """
     from safety.supervisor.export.formats import FORMATS, LIBRARY, export_text, format_of
-    from safety.supervisor.export.library import write_parameter_file
+    from safety.supervisor.export.library import require_source_name, write_parameter_file
     from safety.supervisor.load import load_supervisor
 
     format = format_of(output) if format is None else format
     _require_choice("the format", format, (*FORMATS, LIBRARY, "problem"))
+    if format == LIBRARY and output is not None:
+        require_source_name(output)
     require_not_input([output, keep_proof], [certificate, problem])
     require_about(certificate, problem)
     sensors = STANDARD if format == LIBRARY and sensors == IDEAL else sensors

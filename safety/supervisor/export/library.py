@@ -8,6 +8,7 @@ import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
+from polymodels.errors import InputError
 from polymodels.files import write_atomically
 from safety.supervisor.export.c_kernel import c_numbers
 from safety.supervisor.export.c_source import standard_c_source
@@ -51,6 +52,12 @@ def library_source(supervisor: StandardSupervisor, steps: Sequence[Step]) -> str
     wrapper = [template(f"library_{part}.c") for part in PARTS]
     build = hashlib.sha256("".join([*supervision, *wrapper]).encode()).hexdigest()[:32]
     return "\n".join([*supervision, f'#define LIB_BUILD "{build}" // tells checkpoints apart\n', *wrapper, "#endif\n"])
+
+
+def require_source_name(output: str | Path) -> None:
+    """A host would fail to load C text that bears a built library's name, and could not say why."""
+    if (path := Path(output)).suffix.lower() in (".so", ".dll", ".dylib", ".in"):
+        raise InputError(f"{path}: --format discon writes C source for you to build; name it {path.with_suffix('.c')}")
 
 
 def parameter_file_beside(output: str | Path) -> Path:

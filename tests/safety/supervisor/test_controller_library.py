@@ -177,6 +177,14 @@ def test_the_acceleration_is_taken_along_the_nacelle(hosts, supervisor, frame, t
     assert ("tripped" in message) == trips
 
 
+@pytest.mark.parametrize(("individual", "degrees", "warnings"), [(1, -1.5, 1), (1, 0.5, 0), (0, 5, 0)])
+def test_blades_at_different_pitch_get_one_warning(hosts, supervisor, individual, degrees, warnings):
+    host = produce(hosts(), supervisor, 0.1)
+    host[28], host[34] = individual, host[4] + math.radians(degrees)
+    assert [host.step()[0] for _ in range(3)] == [warnings, 0, 0]
+    assert sum("blade 3 is pitched 1.5 deg from blade 1" in line for line in host.notices) == warnings
+
+
 def test_the_hosts_clock(hosts, supervisor):
     host = hosts()
     host.time = 200000  # where a float's time stands still at every third step
@@ -347,6 +355,12 @@ def test_the_command_writes_a_parameter_file_that_works(
     assert hosts(edited := template.replace("libdiscon", "controller")).call(0)[0] == 1
     report = json.loads(featherline(*command, "-o", hosts.folder / "library.c", "--json")[1])
     assert Path(report["parameter_file"]).read_text() == edited
+
+
+@pytest.mark.parametrize("name", ["libdiscon.so", "DISCON.DLL", "featherline.in"])
+def test_the_source_does_not_take_a_built_librarys_name(featherline, tmp_path, name):
+    status, _, message = featherline("export", "never-read.json", "--format", "discon", "-o", tmp_path / name)
+    assert status == 2 and "writes C source" in message and not (tmp_path / name).exists()
 
 
 def test_the_library_is_cpp_too_and_builds_for_windows(built):

@@ -1,5 +1,6 @@
 // ---- The entry point ----
 #define LIB_ALL_LOADS 4 // for record 79: Bladed sends the blades' loads only on request
+#define LIB_MOST_APART 1.0 // deg; the pitch sensors' noise at 100 Hz parts two blades by 0.16, rms
 
 // All that a checkpoint holds.
 static struct {
@@ -9,7 +10,7 @@ static struct {
     featherline_state supervisor;
     lib_stop stop;
     double input[FEATHERLINE_INPUTS], clock, trip_time;
-    int sampled, status, code, said_slow, asks_for_loads, controller_failed;
+    int sampled, status, code, said_slow, said_apart, asks_for_loads, controller_failed;
 } lib_run;
 static void *lib_library;
 static lib_procedure lib_controller; // NULL unless a run is under way
@@ -67,6 +68,19 @@ static void lib_note_slow_host(lib_call *call, double interval)
             interval, FEATHERLINE_SAMPLE_TIME);
 }
 
+// The model has one pitch, so individual pitch control or a stuck blade is outside the proof.
+static void lib_note_blades_apart(lib_call *call)
+{
+    int blade;
+    for (blade = 1; blade < LIB_BLADES && !lib_run.said_apart; blade++) {
+        double apart = fl_abs(lib_measured_pitch(call->swap, blade) - call->swap[REC_PITCH_1]) * 180 / LIB_PI;
+        lib_run.said_apart = apart > LIB_MOST_APART;
+        if (lib_run.said_apart)
+            lib_say(call, 1, "warning: at %.3f s blade %d is pitched %.1f deg from blade 1. The supervisor takes blade "
+                    "1's pitch for all, so the proof does not cover this run", lib_run.clock, blade + 1, apart);
+    }
+}
+
 // The supervisor takes no sample here: at its first call OpenFAST has no generator torque yet.
 static int lib_start(lib_call *call, const char *file)
 {
@@ -108,6 +122,7 @@ static void lib_watch(lib_call *call, double elapsed)
         lib_say_status(call);
     }
     lib_note_slow_host(call, elapsed);
+    if (!lib_run.code) lib_note_blades_apart(call);
 }
 
 static void lib_step(lib_call *call)
