@@ -9,7 +9,7 @@ from polymodels.turbine.estimator.bound import settings_of
 from polymodels.turbine.estimator.kalman import filter_table
 from polymodels.turbine.estimator.tables import EstimatorTables
 from polymodels.turbine.estimator_settings import CORRECTED, Corrections, EstimatorSettings, Moments
-from polymodels.turbine.model import Array, TableModel
+from polymodels.turbine.model import MEASURED, TORSION, Array, TableModel
 
 # Puts rated operation a third of the way along the table's axis of wind / flow, whose cells are then about 1 m/s.
 _FLOW_PER_TIP_SPEED = 0.3
@@ -32,10 +32,11 @@ def estimator_tables(model: TableModel, settings: EstimatorSettings | None = Non
     (weight, _), (resting, _) = loads.body_force(turbine, flap), loads.body_moment(turbine, moments)
     torque_as_flap = _MOMENT_PER_TORQUE * flap_per_moment
     corrections = settings.corrections or default_corrections(model)
+    by_pitch = [*loads.blade_turn(turbine, pitch), _attached_wind(model, aero), _torsion_gain(model, pitch)]
     return EstimatorTables(
         est_filter=_single(filter_table(model)),
         est_aero=_single(aero),
-        est_turn=_single(np.column_stack([*loads.blade_turn(turbine, pitch), _attached_wind(model, aero)])),
+        est_turn=_single(np.column_stack(by_pitch)),
         est_circle=_single(np.column_stack([np.cos(azimuth), np.sin(azimuth)]).round(12)),
         est_first_pitch=float(pitch[0]),
         est_cells_per_radian=float(1 / (pitch[1] - pitch[0])),
@@ -113,6 +114,13 @@ def _attached_wind(model: TableModel, aero: Array) -> Array:
     braking = aero[:-1, :, at.AERO_TORQUE] <= 0
     row = np.minimum((braking * np.arange(at.RATIO_CELLS)[:, None]).max(axis=0) + 1, at.RATIO_CELLS - 1)
     return np.asarray(_FLOW_PER_TIP_SPEED * model.turbine.rotor.radius * row / (at.RATIO_CELLS - row))
+
+
+def _torsion_gain(model: TableModel, pitch: Array) -> Array:
+    """The filter has the drivetrain of the reference pitch. Where the mode is softer, a twist is more of its state."""
+    per_twist = model.from_measured[:, TORSION, MEASURED.index("torsion")]
+    reference = np.interp(np.radians(model.turbine.rotor.reference_pitch_deg), model.pitch_grid, per_twist)
+    return np.asarray(np.interp(pitch, model.pitch_grid, per_twist) / reference)
 
 
 def _single(values: ArrayLike) -> Array:

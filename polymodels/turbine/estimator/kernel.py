@@ -86,6 +86,7 @@ from polymodels.turbine.estimator.tables import (
     MEMO_STATIC_TOWER,
     MEMO_STEP,
     MEMO_TORQUE,
+    MEMO_TORSION_GAIN,
     MEMO_WIND,
     MOST_WIND,
     OUT_EDGE,
@@ -104,6 +105,7 @@ from polymodels.turbine.estimator.tables import (
     PITCH_CELLS,
     RATIO_CELLS,
     STEP_CELLS,
+    TURN_COLUMNS,
     EstimatorTables,
     EstimatorWork,
     Reals,
@@ -164,9 +166,9 @@ def look_up_loads(t: EstimatorTables, w: EstimatorWork) -> None:
     position = min(max((w.est_column[KF_PITCH] - t.est_first_pitch) * t.est_cells_per_radian, 0.0), float(PITCH_CELLS))
     column = min(int(position), PITCH_CELLS - 1)
     across = position - float(column)
-    for i in range(3):
-        here = t.est_turn[3 * column + i]
-        w.est_memory[MEMO_COSINE + i] = here + across * (t.est_turn[3 * column + 3 + i] - here)
+    for i in range(TURN_COLUMNS):
+        here = t.est_turn[TURN_COLUMNS * column + i]
+        w.est_memory[MEMO_COSINE + i] = here + across * (t.est_turn[TURN_COLUMNS * (column + 1) + i] - here)
     flow = w.est_memory[MEMO_WIND] + t.est_flow_per_speed * max(w.est_column[KF_SPEED], 0.0)
     ratio = w.est_memory[MEMO_WIND] / flow
     row = min(int(ratio * float(RATIO_CELLS)), RATIO_CELLS - 1)
@@ -326,8 +328,8 @@ def report_estimate(t: EstimatorTables, w: EstimatorWork) -> None:
     w.estimate[OUT_SPEED] = w.est_column[KF_SPEED]
     w.estimate[OUT_FLAP] = static + into_mode * w.est_cue[CUE_FLAP_LAG] + w.est_fix[FIX_FLAP]
     w.estimate[OUT_FLAP_RATE] = into_mode * w.est_column[KF_FLAP_RATE] + w.est_fix[FIX_FLAP_RATE]
-    w.estimate[OUT_TORSION] = w.est_column[KF_TORSION]
-    w.estimate[OUT_TORSION_RATE] = w.est_column[KF_TORSION_RATE]
+    w.estimate[OUT_TORSION] = w.est_memory[MEMO_TORSION_GAIN] * w.est_column[KF_TORSION]
+    w.estimate[OUT_TORSION_RATE] = w.est_memory[MEMO_TORSION_GAIN] * w.est_column[KF_TORSION_RATE]
     w.estimate[OUT_EDGE] = edge_load + w.est_column[KF_EDGE] - w.est_column[KF_EDGE_LOAD]
     w.estimate[OUT_EDGE_RATE] = w.est_column[KF_EDGE_RATE]
     w.estimate[OUT_PITCH] = w.est_column[KF_PITCH]

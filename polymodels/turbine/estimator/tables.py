@@ -42,13 +42,16 @@ FIX_WIND, FIX_TOWER, FIX_FLAP, FIX_FLAP_RATE, FIXES = range(5)
 # `est_memory`
 MEMO_AGE, MEMO_STEP, MEMO_WIND, MEMO_FREE_WIND, MEMO_FILTERED_WIND, MEMO_PITCH, MEMO_FAST_WAKE = range(7)
 MEMO_SLOW_WAKE, MEMO_ACCELERATION, MEMO_BIAS, MEMO_STATIC_TOWER, MEMO_COSINE, MEMO_SINE = range(7, 13)
-MEMO_ATTACHED, MEMO_LOST, MEMO_HELD_BACK, MEMO_TORQUE, MEMO_SIZE = range(13, 18)
+MEMO_ATTACHED, MEMO_TORSION_GAIN, MEMO_LOST, MEMO_HELD_BACK, MEMO_TORQUE, MEMO_SIZE = range(13, 19)
+TURN_COLUMNS = 4  # of `est_turn`; they are kept from MEMO_COSINE on
 
 
 class EstimatorTables(NamedTuple):
     est_filter: Reals  # by step, column and state: the next states, from the last ones and what is fed
     est_aero: Reals  # by ratio, pitch and load
-    est_turn: Reals  # by pitch: the cosine and sine of pitch + twist, and a wind per speed that is clear of stall
+    # By pitch: the cosine and sine of pitch + twist, a wind per speed that is clear of stall, and the model's
+    # torsion for each unit of the filter's.
+    est_turn: Reals
     est_circle: Reals  # by azimuth, its cosine and sine
     est_first_pitch: float
     est_cells_per_radian: float

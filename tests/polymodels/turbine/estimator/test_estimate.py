@@ -60,6 +60,15 @@ def test_it_finds_a_steady_state_at_any_step(uncalibrated, wind, step):
     assert (np.abs(error) < [1e-4, 0.015, 0.005, 0.06, 0.01, 1e-5, 1e-4, 0.06, 0.01, 1e-5, 0.15, 0.15]).all()
 
 
+def test_it_gives_the_state_where_that_is_more_than_the_shafts_twist():
+    softer = {"drivetrain": {"pitch_deg": [15, 60], "frequency_share": [1, 0.6]}, "estimator": None}
+    model, time = TableModel(override(load_turbine(), softer)), np.arange(0, at.SETTLING_SECONDS, 0.05)
+    readings, truth = steady_readings(model, 32, time)
+    assert truth[at.OUT_TORSION] > 1.2 * model.output(truth[:-1], truth[-1])[-1]
+    estimate = estimate_states(estimator_tables(model), time, readings)[-1]
+    assert estimate[at.OUT_TORSION] == pytest.approx(truth[at.OUT_TORSION], rel=0.005)
+
+
 def test_it_follows_a_runaway_with_grid_loss(uncalibrated):
     model, tables = uncalibrated
     wind = turbulent_wind(model, 16, 2300, TIME_STEP, seed=1)
