@@ -44,7 +44,8 @@ def test_blocks_are_uncoupled_and_stable(model):
     allowed = np.zeros((9, 9), bool)
     allowed[1:5, 1:5] = allowed[5:7, 5:7] = allowed[7:, 7:] = True
     assert not model.linear[:, ~allowed].any()
-    assert (model.linear[:, 5:, 5:] == model.linear[0, 5:, 5:]).all()
+    # In the rotor's plane, only the drivetrain mode's stiffness changes with pitch.
+    assert (np.argwhere(np.ptp(model.linear[:, 5:, 5:], axis=0)) + 5).tolist() == [[TORSION + 1, TORSION]]
     assert np.argwhere(model.gain).tolist() == [[0, 0], [2, 1], [4, 2], [6, 0], [8, 3]]
     assert np.linalg.eigvals(model.linear[:, 1:, 1:]).real.max() < 0
     assert np.isfinite(model.loads).all()
@@ -95,13 +96,24 @@ def test_steady_state_refuses_other_winds(model, wind):
         model.steady_state(wind)
 
 
-def test_measurements_come_back_as_outputs(model):
+@pytest.mark.parametrize("on_grid", [True, False])
+def test_measurements_come_back_as_outputs(model, on_grid):
+    """Between the grid's pitches the two maps are interpolated separately, so each only nearly inverts the other."""
     rng = np.random.default_rng(1)
-    measured = {name: rng.normal(size=50) for name in MEASURED} | {"pitch": rng.uniform(0, 1.5, 50)}
-    x = model.state_from(measured)
-    expected = np.array([measured[name] for name in OUTPUTS])
-    assert pytest.approx(expected, abs=1e-3) == model.output(x, measured["pitch"]).T
-    assert x[:, 6] == pytest.approx(measured["rotor_speed"] - measured["generator_speed"] / 97)
+    measured = {name: rng.normal(size=50) for name in MEASURED}
+    measured["torsion"] *= 0.01  # radians: twice that of rated torque
+    measured["pitch"] = rng.choice(model.pitch_grid, 50) if on_grid else rng.uniform(0, 1.5, 50)
+    outputs = model.output(model.state_from(measured), measured["pitch"])
+    for name, output in zip(OUTPUTS, outputs.T, strict=True):
+        assert output == pytest.approx(measured[name], abs=(1e-9 if on_grid else 1e-3) * measured[name].std())
+
+
+def test_the_shaft_twists_at_its_modes_rate_times_the_share_of_stiffness_left(model):
+    shaft, rng = model.turbine.drivetrain, np.random.default_rng(1)
+    measured = {name: rng.normal(size=len(shaft.pitch_deg)) for name in MEASURED}
+    x = model.state_from(measured | {"pitch": np.radians(shaft.pitch_deg)})
+    twisting = measured["rotor_speed"] - measured["generator_speed"] / 97
+    assert x[:, TORSION + 1] * np.square(shaft.frequency_share) == pytest.approx(twisting)
 
 
 def test_shutdown_agrees_with_an_adaptive_integrator(model):
