@@ -180,7 +180,7 @@ def run_design(request: DesignRequest) -> Design:
     bands = [{"wind": center, "before": old, "after": new} for center, old, new in margins]
     obstacles = _obstacles(after, bands)
     design = Design(
-        f"no schedule was found that keeps the limits: {'; '.join(obstacles)}" if obstacles else "",
+        f"no schedule was found that keeps the limits, less any allowance: {'; '.join(obstacles)}" if obstacles else "",
         after.pitch.description,
         after.pitch.model_dump(mode="json"),
         {"top_rate_deg_per_s": drive.top_rate, "longest_time": drive.longest_time, "tolerance": drive.tolerance},

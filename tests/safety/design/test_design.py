@@ -35,7 +35,8 @@ def test_a_design_keeps_to_its_settings_and_leaves_more_room(featherline, tmp_pa
 
 @pytest.mark.slow
 def test_where_no_schedule_will_do_the_limit_and_the_band_are_named(featherline, tmp_path):
-    (tmp_path / "t.toml").write_text('extends = "nrel5mw"\n[limits]\ntower = 0.45')
+    # Less its allowance, this is just above the 0.37 m of normal operation.
+    (tmp_path / "t.toml").write_text('extends = "nrel5mw"\n[limits]\ntower = 0.53')
     (tmp_path / "designed_turbine.toml").write_text("an earlier design")
     status, out, _ = featherline("design-shutdown", tmp_path / "t.toml", "--wind", 20, "--jobs", 1, "-o", tmp_path)
     assert status == 1 and "at 20 m/s the tower limit is broken" in out
