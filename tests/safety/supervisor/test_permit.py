@@ -18,7 +18,7 @@ from safety import checker
 from safety.checking.fields import check_fields
 from safety.checking.matching import turbine_of
 from safety.checking.permit_binding import check_permit_binding
-from safety.checking.permit_problem import VARIABLES, Leeway
+from safety.checking.permit_problem import ERROR_BITS, VARIABLES, Leeway
 from safety.proofs.certificate import write_certificate
 from safety.supervisor import Timing
 from safety.supervisor.permit import permit_of, with_permit
@@ -117,12 +117,13 @@ def test_the_problem_is_about_the_turbine(permitted, model, sector):
         assert min(value(claim, g, point | dict(zip(errors, needed, strict=True))) for g in at["assume"].values()) >= 0
 
         whole = next(each for each in error_bound(model.turbine, 18.75, 21.25) if each.variables == NAMES)
-        u = np.delete(whole.factor, PITCH, axis=0).T @ random.normal(
-            size=10
-        )  # so the error is on the edge without pitch
-        estimate = y - whole.center - whole.factor @ u / np.linalg.norm(u)
+        # With this u the error is on the edge of the ellipsoid without pitch.
+        u = np.delete(whole.factor, PITCH, axis=0).T @ random.normal(size=10)
+        offset = whole.factor @ u / np.linalg.norm(u)
         largest = at["initial"]["accepted"][-sum(name.startswith("above") for name in at["unsafe"]) - 1]
-        assert 0 <= value(claim, largest, point | named("estimated", estimate)) < 1e-4
+        # Rounding outward takes under a unit off each of the matrix's n^2 entries, and n more off its diagonal.
+        rounding = 2 * len(order) * np.square(offset[order] * claim["scale"]).sum() / 2**ERROR_BITS
+        assert 0 <= value(claim, largest, point | named("estimated", y - whole.center - offset)) < rounding < 1e-3
 
 
 def test_the_kernel_accepts_only_what_the_proved_polynomials_do(permitted, model):
