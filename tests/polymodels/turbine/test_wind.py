@@ -99,5 +99,5 @@ def test_normal_operation_is_well_conditioned_and_near_steady(center):
 @pytest.mark.slow
 def test_a_limit_that_normal_operation_breaks_is_named():
     [(name, seen, limit)] = broken_limits(override(TURBINE, {"limits": {"tower": 0.3}}), MODEL, 20)
-    assert (name, limit) == ("tower", 0.3)
+    assert (name, limit) == ("tower", pytest.approx(0.3 - TURBINE.allowance.tower[1]))
     assert 0.3 < seen < 0.6
