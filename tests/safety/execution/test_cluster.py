@@ -198,9 +198,10 @@ def test_a_frozen_worker_and_a_frozen_scheduler_are_named(dask, monkeypatch):
 
 
 CLIENT = """
-import sys
+import signal, sys
 from safety.execution.faults import LOST, why_lost
 from safety.execution.workers import workers
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job starts with it ignored
 try:
     with workers(scheduler=sys.argv[1]) as executor:
         [executor.submit(exec, sys.argv[2], {}) for _ in range(3)][0].result()
