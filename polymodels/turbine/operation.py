@@ -58,6 +58,17 @@ def lowest_pitch(turbine: Turbine) -> float:
     return math.radians(min(turbine.control.min_pitch_deg)) - PITCH_UNDERSHOOT
 
 
+def why_no_start(turbine: Turbine, normal: Normal, radius: float) -> str:
+    """Empty if a shutdown can start within this radius. `check` refuses a claim whose mean is past feather."""
+    pitch, reach = normal.mean[-1], radius * math.sqrt(normal.covariance[-1, -1])
+    if pitch + reach < lowest_pitch(turbine) or pitch >= turbine.pitch.feather:
+        return (
+            f"normal operation's pitch is {math.degrees(pitch):.1f} deg, which does not lie "
+            "between control.min_pitch_deg and pitch.feather_deg"
+        )
+    return ""
+
+
 def normal_operation(turbine: Turbine, model: TableModel, center: float) -> Normal:
     """Normal operation in the band centred on this wind speed."""
     bands = [band for band in _operation(turbine).bands if band.mean]

@@ -106,18 +106,13 @@ def _drive(request: DesignRequest, turbine: Turbine) -> Drive:
 def _require_shutdowns(turbine: Turbine, centers: Sequence[float]) -> None:
     """In a band where no shutdown can start the search breaks no limit, which would pass for a wide margin."""
     from polymodels.turbine.model import TableModel
-    from polymodels.turbine.operation import lowest_pitch, normal_operation
+    from polymodels.turbine.operation import normal_operation, why_no_start
     from safety.design.schedule import FURTHEST
 
     model = TableModel(turbine)
     for center in centers:
-        normal = normal_operation(turbine, model, center)
-        pitch, reach = normal.mean[-1], FURTHEST * math.sqrt(normal.covariance[-1, -1])
-        if pitch + reach < lowest_pitch(turbine) or pitch >= turbine.pitch.feather:
-            raise InputError(
-                f"at {center:g} m/s normal operation's pitch is {math.degrees(pitch):.1f} deg, which does not lie "
-                "between control.min_pitch_deg and pitch.feather_deg"
-            )
+        if reason := why_no_start(turbine, normal_operation(turbine, model, center), FURTHEST):
+            raise InputError(f"at {center:g} m/s {reason}")
 
 
 def _obstacles(turbine: Turbine, bands: Sequence[dict[str, Any]]) -> list[str]:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from polymodels.errors import InputError
+from polymodels.turbine.compiling import compiled
 from safety.supervisor import kernel
 from safety.supervisor.tables import (
     ASSUMPTION_BROKEN,
@@ -38,17 +39,6 @@ class Region(NamedTuple):
 
     low: float
     high: float
-
-
-@cache
-def _compiled() -> Callable[..., None]:
-    from numba import njit
-    from numba.extending import register_jitable
-
-    for function in kernel.STEP_FUNCTIONS:
-        register_jitable(_nrt=False, error_model="numpy")(function)
-    compiled: Callable[..., None] = njit(cache=True, nogil=True)(kernel.answer_many)
-    return compiled
 
 
 @dataclass(frozen=True)
@@ -110,7 +100,7 @@ class Supervisor:
         rows = np.require(samples.reshape(-1, len(self.inputs)), requirements=["C", "W"])
         codes, bounds = np.empty(len(rows), np.int32), np.empty((len(rows), len(self.causes) * tables.traced))
         work = Work(*map(np.zeros, work_sizes(self.tables, len(self.causes)).values()))
-        _compiled()(tables, work, rows, codes, bounds)
+        compiled(kernel.answer_many, kernel.STEP_FUNCTIONS)(tables, work, rows, codes, bounds)
         return codes.reshape(samples.shape[:-1]), bounds.reshape(*samples.shape[:-1], bounds.shape[1])
 
 

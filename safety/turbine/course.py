@@ -13,7 +13,7 @@ import numpy as np
 from polymodels.turbine.allowance import reduced_limit, tightest_limit, unit_of
 from polymodels.turbine.allowance_settings import BLADES
 from polymodels.turbine.model import OUTPUTS, Array, TableModel
-from polymodels.turbine.operation import broken_limits, lowest_pitch, normal_operation
+from polymodels.turbine.operation import broken_limits, normal_operation, why_no_start
 from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.sectors.fits import fit_sectors
 from polymodels.turbine.sectors.tube import Room, Survey, build_tube, survey
@@ -61,13 +61,8 @@ def model_band(
 ) -> tuple[Band, Survey]:
     model, wind = TableModel(turbine), turbine.wind.at(center)
     normal = normal_operation(turbine, model, center)
-    pitch, reach = normal.mean[-1], radius * math.sqrt(normal.covariance[-1, -1])
-    # `check` refuses a claim as hollow if even the mean is past feather.
-    if pitch + reach < lowest_pitch(turbine) or pitch >= turbine.pitch.feather:
-        raise NotProved(
-            f"normal operation's pitch is {math.degrees(pitch):.1f} deg, which does not lie "
-            "between control.min_pitch_deg and pitch.feather_deg"
-        )
+    if reason := why_no_start(turbine, normal, radius):
+        raise NotProved(reason)
     found = found or survey(model, normal, wind, radius)
     sectors = fit_sectors(model, build_tube(model, normal, wind, found, *rooms), wind, found.sizes)
     return Band(turbine, wind, normal, radius, found.sizes, sectors), found

@@ -1,12 +1,11 @@
 """The estimator, compiled, over a whole run."""
 
-from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from polymodels.errors import InputError
+from polymodels.turbine.compiling import compiled
 from polymodels.turbine.estimator.kernel import STEP_FUNCTIONS, advance_estimate, start_estimate
 from polymodels.turbine.estimator.tables import (
     CUES,
@@ -41,11 +40,12 @@ def trace_estimator(tables: EstimatorTables, time: Reals, readings: Reals) -> Tr
         raise InputError("the estimator needs a finite reading of each of the twelve standard sensors in every sample")
     work = EstimatorWork(**{name: np.zeros(size) for name, size in WORK_SIZES.items()})
     traced = Traced(np.empty((len(time), OUT_SIZE)), np.empty((len(time), CUES)), np.empty(len(time)))
-    _compiled()(tables, work, steps, np.array(readings, float, order="C"), traced)
+    compiled(_run, STEP_FUNCTIONS)(tables, work, steps, np.array(readings, float, order="C"), traced)
     return traced
 
 
 def _run(t: EstimatorTables, w: EstimatorWork, steps: Reals, readings: Reals, traced: Traced) -> None:
+    """Numba renews its cache only when this file changes: after an edit to the kernel, delete `__pycache__`."""
     for row in range(len(steps)):
         if row == 0:
             start_estimate(t, w, readings[row])
@@ -56,15 +56,3 @@ def _run(t: EstimatorTables, w: EstimatorWork, steps: Reals, readings: Reals, tr
         for i in range(CUES):
             traced.cues[row, i] = w.est_cue[i]
         traced.static_tower[row] = w.est_memory[MEMO_STATIC_TOWER]
-
-
-@cache
-def _compiled() -> Callable[..., None]:
-    """Numba renews its cache only when this file changes: after an edit to the kernel, delete `__pycache__`."""
-    from numba import njit
-    from numba.extending import register_jitable
-
-    for function in STEP_FUNCTIONS:
-        register_jitable(_nrt=False, error_model="numpy")(function)
-    compiled: Callable[..., None] = njit(cache=True, nogil=True)(_run)
-    return compiled

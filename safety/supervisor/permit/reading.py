@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, get_type_hints
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from polymodels.errors import InputError
+from polymodels.turbine.compiling import compiled
 from polymodels.turbine.estimator_settings import ESTIMATED
 from polymodels.turbine.parameters import Turbine
 from safety.checking.matching import turbine_of
@@ -26,17 +26,6 @@ from safety.supervisor.runtime import Region
 from safety.supervisor.tables import FIXED_CAUSES, Integers, Reals
 from safety.supervisor.timing import Timing
 from safety.supervisor.turbine import LIMITS
-
-
-@cache
-def _compiled() -> Callable[..., None]:
-    from numba import njit
-    from numba.extending import register_jitable
-
-    for function in kernel.STEP_FUNCTIONS:
-        register_jitable(_nrt=False, error_model="numpy")(function)
-    compiled: Callable[..., None] = njit(cache=True, nogil=True)(kernel.permit_answers)
-    return compiled
 
 
 @dataclass(frozen=True)
@@ -96,7 +85,7 @@ class Permit:
             for name, value in self.tables.items()
         }
         work, codes = PermitWork(*map(np.zeros, WORK_SIZES.values())), np.empty(len(rows), np.int32)
-        _compiled()(PermitTables(**arrays), work, rows, codes)
+        compiled(kernel.permit_answers, kernel.STEP_FUNCTIONS)(PermitTables(**arrays), work, rows, codes)
         return codes
 
     def margins(self, estimates: ArrayLike) -> dict[str, Reals]:

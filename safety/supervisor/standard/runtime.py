@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from polymodels.errors import InputError
 from polymodels.logs import STANDARD_SENSORS
+from polymodels.turbine.compiling import compiled
 from polymodels.turbine.model import STATES
 from safety.execution.cache import code_digest
 from safety.supervisor.runtime import Inputs, Region, samples_of
@@ -33,11 +34,6 @@ class History(NamedTuple):
 
 @cache
 def _compiled() -> Callable[..., None]:
-    from numba import njit
-    from numba.extending import register_jitable
-
-    for function in STEP_FUNCTIONS:
-        register_jitable(_nrt=False, error_model="numpy")(function)
     version = code_digest()
 
     def step_many(t: Any, w: Any, rows: Reals, elapsed: Reals, history: History) -> None:
@@ -48,8 +44,7 @@ def _compiled() -> Callable[..., None]:
             for k in range(history.estimates.shape[1]):
                 history.estimates[row, k] = w.estimate[k]
 
-    compiled: Callable[..., None] = njit(cache=True, nogil=True)(step_many)
-    return compiled
+    return compiled(step_many, STEP_FUNCTIONS)
 
 
 @dataclass(frozen=True)
