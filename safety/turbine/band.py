@@ -27,7 +27,7 @@ RANGES = {"speed_range": ("speed.max", "speed.min"), "fore_aft_range": ("tower_r
 DEGREES = dict.fromkeys(OUTPUTS, 1) | dict.fromkeys(RANGES, 2) | {"torsion": 2, "lead_lag": 2, "tower": 3}
 HIGHEST_DEGREE = 3
 # The rotor forgets its speed, so one barrier for a long stop must grow exponentially along it. Each stretch of at
-# least this many seconds gets its own; the IEA 15-MW's stop of 40 s is not proved with stretches twice as long.
+# least this many seconds gets its own; the IEA 15-MW's stop of 40 s is proved with these, and not with one.
 SPEED_STRETCH = 9.0
 
 

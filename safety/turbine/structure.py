@@ -48,7 +48,7 @@ LIKELY_RADIUS, LEAST_SLICE = 0.85, 0.1  # of the design radius and of its square
 FURTHER_WIND, ITS_SHARE = 1.0, 0.6
 FLAT_RADII = (3, 5)  # it grows from nothing between these design radii, since a narrow tube has no room to spare
 SHARE = -1  # the last of the shared unknowns; the others are the parts of gain * energy
-# Each part but one fades over its own stretch of sectors, in steps of 1 / FADE_STEPS. More of them gain under 1%.
+# Each part but one fades over its own stretch of sectors, in steps of 1 / FADE_STEPS. Both numbers are choices.
 FADING_PARTS, FADE_STEPS = 4, 16
 FIRST_STATE = 1  # in x
 
