@@ -51,8 +51,6 @@ Master = Annotated[str, typer.Option(help="The compositional method's master: ad
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A trusted Dask scheduler: tcp://HOST:PORT.")]
 Timeout = Annotated[float, typer.Option(help="Seconds, after which the verdict on a problem file is unknown.")]
 
-UNITS = {"rotor_speed": "rad/s", "tower": "m", "flap": "m", "lead_lag": "m", "torsion": "rad", "shaft_torque": "N m"}
-
 
 def _show_version(asked: bool) -> None:
     if asked:
@@ -102,7 +100,7 @@ def envelope(
                 fit_wind=fit_wind,
                 output=output,
             )
-        finish(DONE, as_json, proposal.to_json(), proposal_lines(proposal, UNITS))
+        finish(DONE, as_json, proposal.to_json(), proposal_lines(proposal))
     with reporting_errors(as_json), progress_on_stderr("searching for the envelope") as progress:
         result = api.envelope(
             file,
@@ -250,7 +248,7 @@ def simulate(
     with reporting_errors(as_json):
         peaks = api.simulate(file, like=like, at=at, channels=assignments(channels, "--map"))
     data = {"peaks": peaks, "bounds": peaks.bounds, "blade_bounds": peaks.blade_bounds}
-    finish(DONE, as_json, data, peak_lines(peaks, UNITS))
+    finish(DONE, as_json, data, peak_lines(peaks))
 
 
 app.command()(design_shutdown)

@@ -36,12 +36,14 @@ class TakesLogLists(TyperCommand):
         return super().parse_args(ctx, spread)
 
 
-def proposal_lines(proposal: Proposal, units: dict[str, str]) -> Iterator[str]:
+def proposal_lines(proposal: Proposal) -> Iterator[str]:
+    from polymodels.turbine.allowance_settings import UNITS
+
     yield "proposed limits; nothing is proved"
     yield f"{'':<12}{'present':>11}{'logs alone':>13}{'with shutdowns':>17}"
     for name, limit in proposal.limits.items():
         present, alone = proposal.present[name], proposal.logs_alone[name]
-        yield f"{name:<12}{present:>11.4g}{alone:>13.4g}{limit:>17.4g}  {units[name]}"
+        yield f"{name:<12}{present:>11.4g}{alone:>13.4g}{limit:>17.4g}  {UNITS[name]}"
     yield from (f"warning: {warning}" for warning in proposal.warnings)
     if proposal.file:
         yield f"wrote {proposal.file}, with the last column ({proposal.shutdowns} shutdowns on the model)"

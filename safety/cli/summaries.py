@@ -58,11 +58,13 @@ def _band_lines(band: dict[str, Any]) -> Iterator[str]:
         yield f"  the wind assumptions held in {band['wind_share']:.1%} of normal operation's windows"
 
 
-def peak_lines(peaks: Peaks, units: dict[str, str]) -> Iterator[str]:
+def peak_lines(peaks: Peaks) -> Iterator[str]:
+    from polymodels.turbine.allowance_settings import UNITS
+
     yield f"{'':<15}{'least':>11}{'greatest':>11}{'with the allowance':>24}"
     for name, bounds in (peaks.bounds | peaks.blade_bounds).items():
         modelled = "".join(f"{value:>11.4g}" for value in peaks.get(name, ()))
-        yield f"{name:<15}{modelled:<22}  {bounds[0]:>11.4g}{bounds[1]:>11.4g}  {units[name.removeprefix('blade_')]}"
+        yield f"{name:<15}{modelled:<22}  {bounds[0]:>11.4g}{bounds[1]:>11.4g}  {UNITS[name]}"
     if peaks.bounds == peaks:
         yield "this turbine has no model allowance, so a real one may go beyond these"
 
