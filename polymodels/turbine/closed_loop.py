@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from polymodels.errors import InputError
 from polymodels.logs import Log
+from polymodels.turbine.compiling import cached_njit
 from polymodels.turbine.controller import PITCH, TORQUE, Controller, control_step, design_controller
 from polymodels.turbine.integration import ModelTables, on_line, runge_kutta_step, stage_times, substeps_in, tables_of
 from polymodels.turbine.model import MEASURED, SPEED, STATES, Array, TableModel
@@ -92,7 +92,7 @@ def normal_log(model: TableModel, mean: float, seed: int = 0) -> Log:
     return SimulatedLog(model, run_closed_loop(model, wind))
 
 
-@njit(cache=True)
+@cached_njit()
 def _run_controlled(
     tables: ModelTables,
     sensor: Array,

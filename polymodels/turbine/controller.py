@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from polymodels.errors import InputError
+from polymodels.turbine.compiling import cached_njit
 from polymodels.turbine.model import EDGE, EDGE_RATE, SPEED, TORSION, TORSION_RATE, Array, TableModel
 
 # The filter, the loop's frequency and damping, and the torque law's figures follow the NREL 5-MW baseline controller.
@@ -104,7 +104,7 @@ def _torque_law(model: TableModel) -> tuple[Array, Array]:
     return speeds, np.clip(np.maximum(tracking, transition), 0, top)
 
 
-@njit(cache=True)
+@cached_njit()
 def control_step(controller: Controller, memory: Array, speed: float, wind: float, dt: float) -> None:
     """Advance `memory` by one step; its PITCH and TORQUE are then the commands."""
     memory[FILTERED_SPEED] += (1 - math.exp(-dt * FILTER_CORNER)) * (speed - memory[FILTERED_SPEED])

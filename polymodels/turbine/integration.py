@@ -7,9 +7,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from polymodels.errors import InputError
+from polymodels.turbine.compiling import cached_njit
 from polymodels.turbine.model import SPEED, TOWER_RATE, Array, TableModel
 
 # The classical method: where in the step each stage is taken, and its weight.
@@ -53,7 +53,7 @@ def substeps_in(model: TableModel, dt: float) -> int:
     return substeps
 
 
-@njit(cache=True, inline="always")
+@cached_njit(inline="always")
 def grid_cell(grids: Array, axis: int, nodes: int, value: float) -> tuple[int, float, bool]:
     """The value's cell, its position there from 0 to 1, and whether it is on the grid; if not, it is clamped."""
     position = (value - grids[axis, 0]) * grids[axis, 1]
@@ -64,19 +64,19 @@ def grid_cell(grids: Array, axis: int, nodes: int, value: float) -> tuple[int, f
     return cell, position - cell, inside
 
 
-@njit(cache=True, inline="always")
+@cached_njit(inline="always")
 def stage_times(substep: int, length: float) -> Stages:
     """When the stages of this substep are taken, if each substep has this length."""
     middle = (substep + 0.5) * length
     return substep * length, middle, middle, (substep + 1) * length
 
 
-@njit(cache=True, inline="always")
+@cached_njit(inline="always")
 def on_line(start: float, slope: float, times: Stages) -> Stages:
     return start + slope * times[0], start + slope * times[1], start + slope * times[2], start + slope * times[3]
 
 
-@njit(cache=True, inline="always")
+@cached_njit(inline="always")
 def runge_kutta_step(
     tables: ModelTables, x: Array, h: float, pitch: Stages, wind: Stages, torque: float, scratch: Array
 ) -> bool:

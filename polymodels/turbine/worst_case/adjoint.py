@@ -8,8 +8,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from polymodels.turbine.compiling import cached_njit
 from polymodels.turbine.integration import STAGE_OFFSETS, STAGE_WEIGHTS, tables_of
 from polymodels.turbine.model import SPEED, TOWER_RATE, Array, TableModel
 
@@ -39,7 +39,7 @@ def dynamics_of(model: TableModel, rate_factor: float = 1.0) -> Dynamics:
     )
 
 
-@njit(cache=True, inline="always")
+@cached_njit(inline="always")
 def pitch_after(stages: Array, pitch: float, time: float) -> float:
     for stage in range(len(stages) - 1):
         spent = min(time, max(stages[stage, 0] - pitch, 0.0) / stages[stage, 1])
@@ -48,12 +48,12 @@ def pitch_after(stages: Array, pitch: float, time: float) -> float:
     return pitch + stages[-1, 1] * time
 
 
-@njit(cache=True)
+@cached_njit()
 def steps_in(duration: float, dt: float) -> int:
     return max(math.ceil(duration / dt - 1e-9), 0)
 
 
-@njit(cache=True, inline="always")
+@cached_njit(inline="always")
 def _locate(position: float, nodes: int) -> tuple[int, float, bool]:
     inside = 0 <= position <= nodes - 1
     if not inside:
@@ -62,7 +62,7 @@ def _locate(position: float, nodes: int) -> tuple[int, float, bool]:
     return cell, position - cell, inside
 
 
-@njit(cache=True, fastmath={"contract"})
+@cached_njit(fastmath={"contract"})
 def forward(
     dynamics: Dynamics, x0: Array, pitch0: float, duration: float, wind: Array, dt: float
 ) -> tuple[Array, Array]:
@@ -102,7 +102,7 @@ def forward(
     return x, slopes
 
 
-@njit(cache=True, fastmath={"contract"})
+@cached_njit(fastmath={"contract"})
 def backward(
     dynamics: Dynamics, weights: Array, pitch0: float, duration: float, slopes: Array, dt: float
 ) -> tuple[Array, Array]:

@@ -8,8 +8,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from polymodels.turbine.compiling import cached_njit
 from polymodels.turbine.model import Array
 from polymodels.turbine.wind import WindBand
 
@@ -34,7 +34,7 @@ def budget_of(band: WindBand, dt: float) -> Budget:
     return Budget(*map(float, (start, band.time_constant, band.energy, band.power, band.excursion, dt)))
 
 
-@njit(cache=True)
+@cached_njit()
 def _filter(wind: Array, budget: Budget, energies: Array) -> None:
     """Fill in v from its first value, and each step's integral of (U - v)^2."""
     lag, h = budget.time_constant, budget.dt
@@ -47,7 +47,7 @@ def _filter(wind: Array, budget: Budget, energies: Array) -> None:
         energies[k] = max(energy, 0.0)
 
 
-@njit(cache=True)
+@cached_njit()
 def _overspend(wind: Array, budget: Budget, energies: Array) -> float:
     """An upper bound on the share of the budget that is spent, at any time, between samples too."""
     spent = worst = 0.0
@@ -62,7 +62,7 @@ def _overspend(wind: Array, budget: Budget, energies: Array) -> float:
     return worst
 
 
-@njit(cache=True)
+@cached_njit()
 def shrunk_to_budget(wind: Array, budget: Budget) -> Array:
     """The wind with this U and first v, drawn towards that v as far as the budget requires."""
     wind, energies = wind.copy(), np.empty(wind.shape[1] - 1)
@@ -71,7 +71,7 @@ def shrunk_to_budget(wind: Array, budget: Budget) -> Array:
     return _ROUNDING_MARGIN * (scale * wind + (1 - scale) * wind[0, 0])
 
 
-@njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def strongest_wind(gradient: Array, budget: Budget) -> Array:
     """The admissible wind that about maximises `gradient @ U`; it is admissible however well that went.
 
@@ -102,7 +102,7 @@ def strongest_wind(gradient: Array, budget: Budget) -> Array:
     return shrunk_to_budget(best, budget)
 
 
-@njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _respond(pull: Array, budget: Budget, prices: Array, wind: Array, clipped: bool) -> bool:
     """Improve U and the first v at these prices; say whether other samples are now at the excursion.
 
@@ -137,7 +137,7 @@ def _respond(pull: Array, budget: Budget, prices: Array, wind: Array, clipped: b
     return switched
 
 
-@njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _reprice(prices: Array, energies: Array, budget: Budget) -> float:
     """Set the prices that spend the budget if U - v varies inversely with them; return the relative change.
 

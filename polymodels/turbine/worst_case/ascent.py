@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from polymodels.turbine.compiling import cached_njit
 from polymodels.turbine.integration import mode_frequencies
 from polymodels.turbine.model import Array, TableModel
 from polymodels.turbine.operation import Normal, lowest_pitch
@@ -106,7 +106,7 @@ class Ascent:
         return shrunk_to_budget(wind, self.budget)
 
 
-@njit(cache=True)
+@cached_njit()
 def _climb(
     dynamics: Dynamics,
     budget: Budget,

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -14,7 +14,6 @@ from polymodels.errors import InputError
 from polymodels.logs import STANDARD_SENSORS
 from polymodels.turbine.compiling import compiled
 from polymodels.turbine.model import STATES
-from safety.execution.cache import code_digest
 from safety.supervisor.runtime import Inputs, Region, samples_of
 from safety.supervisor.standard.kernel import STEP_FUNCTIONS, step
 from safety.supervisor.standard.tables import WORK_SIZES, as_arrays, switched_on
@@ -32,19 +31,12 @@ class History(NamedTuple):
     estimates: Reals  # a column for each of ESTIMATES
 
 
-@cache
-def _compiled() -> Callable[..., None]:
-    version = code_digest()
-
-    def step_many(t: Any, w: Any, rows: Reals, elapsed: Reals, history: History) -> None:
-        _ = version  # numba's cache sees what a function closes over, but not the files of those that it calls
-        for row in range(len(rows)):
-            step(t, w, rows[row], elapsed[row])
-            history.codes[row], history.armed[row] = int(w.verdict[0]), w.armed[0] == 1.0
-            for k in range(history.estimates.shape[1]):
-                history.estimates[row, k] = w.estimate[k]
-
-    return compiled(step_many, STEP_FUNCTIONS)
+def _step_many(t: Any, w: Any, rows: Reals, elapsed: Reals, history: History) -> None:
+    for row in range(len(rows)):
+        step(t, w, rows[row], elapsed[row])
+        history.codes[row], history.armed[row] = int(w.verdict[0]), w.armed[0] == 1.0
+        for k in range(history.estimates.shape[1]):
+            history.estimates[row, k] = w.estimate[k]
 
 
 @dataclass(frozen=True)
@@ -88,7 +80,8 @@ class StandardSupervisor:
         history = History(
             np.empty(len(rows), np.int32), np.empty(len(rows), bool), np.empty((len(rows), len(ESTIMATES)))
         )
-        _compiled()(self._arrays, switched_on() if memory is None else memory, rows, steps, history)
+        memory = switched_on() if memory is None else memory
+        compiled(_step_many, STEP_FUNCTIONS)(self._arrays, memory, rows, steps, history)
         return history
 
     def to_json(self) -> dict[str, Any]:
