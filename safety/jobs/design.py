@@ -64,12 +64,11 @@ def _radius(margin: dict[str, Any]) -> float:
 
 
 def _margins(turbine: Turbine, centers: Sequence[float], executor: Executor) -> list[dict[str, Any]]:
-    from polymodels.turbine.allowance import reduced_limit
     from safety.turbine.course import worst_case
 
     found = (future.result() for future in [executor.submit(worst_case, turbine, center) for center in centers])
     return [
-        {"radius_upper": round(each.radius, 2), "limit": reduced_limit(turbine, each.limit, each.sign).key}
+        {"radius_upper": round(each.radius, 2), "limit": each.key_in(turbine)}
         if each
         else {"radius_upper": None, "limit": None}
         for each in found

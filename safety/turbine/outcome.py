@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from polymodels.turbine.allowance import reduced_limit, tightest_limit
+from polymodels.turbine.allowance import tightest_limit
 from polymodels.turbine.operation import recorded_share
 from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.worst_case import Violation
@@ -43,7 +43,7 @@ class BandOutcome:
             "wind": self.center,
             **self.claim["envelope"],
             "radius_upper": self.violation and self.violation.radius,
-            "violated_limit": self.violation and _violated_key(turbine, self.violation),
+            "violated_limit": self.violation and self.violation.key_in(turbine),
             "binding": least if radii[least] < self.design_radius else "design_radius",
             "design_radius": self.design_radius,
             "barrier_radii": {name: round(radius, 2) for name, radius in sorted(radii.items())},
@@ -59,10 +59,6 @@ class BandOutcome:
             | {"limit": name, "limit_value": getattr(turbine.limits, name), "least_certifiable": self.least.get(name)}
             for name in sorted({*self.least, *(tightest_limit(turbine, name).key for name in self.impossible)})
         ] or [band | dict.fromkeys(["limit", "limit_value", "least_certifiable"])]
-
-
-def _violated_key(turbine: Turbine, violation: Violation) -> str:
-    return reduced_limit(turbine, violation.limit, violation.sign).key
 
 
 def _master_runs(outcomes: Sequence[BandOutcome]) -> list[dict[str, Any]]:

@@ -210,7 +210,7 @@ def _join_mast(farm: Farm, mast: Records, given: Mapping[str, str]) -> None:
     farm.screens.append(screen := Screen(mast, columns, label=name))
     wind = screen.values("wind_speed")
     seen = row_means(np.where(farm.power > 0, farm.power, np.nan) if farm.wind is None else farm.wind)
-    ahead, notes = clock_offsets(farm.seconds, seen, seconds, wind[own], farm.step)
+    ahead, notes, unrelated = clock_offsets(farm.seconds, seen, seconds, wind[own], farm.step)
     index = nearest(farm.seconds + ahead, seconds, farm.step)
     if (index < 0).all():
         raise InputError(f"{mast.path}: no stamp in common with the SCADA file")
@@ -221,7 +221,7 @@ def _join_mast(farm: Farm, mast: Records, given: Mapping[str, str]) -> None:
             f"it has a row every {step:g} s; if those are means, they blur the curve of {farm.step:g} s records"
         )
     rows = np.append(own, -1)[index]
-    if not any("hardly follows" in note for note in notes):
+    if not unrelated:
         notes += _judge_by_power(screen, rows, row_means(farm.power))
     farm.notes += [f"{name}: {note}" for note in notes]
     farm.reference = np.append(screen.values("wind_speed"), np.nan)[rows]
@@ -239,7 +239,7 @@ def _judge_by_power(mast: Screen, rows: np.ndarray, power: np.ndarray) -> list[s
     calm = np.isin(np.arange(len(mast.table)), rows[calm_while_producing(wind, power)])
     mast.remove("wind_speed", calm, OUT_OF_RANGE, "a calm in which the turbines produce")
     doubt = wind_doubt(mast.columns["wind_speed"], wind, power, mast.option("wind_speed"))
-    return [doubt] if doubt and not any("implausible" in note for note in mast.notes) else []
+    return [doubt] if doubt and not mast.doubts_units else []
 
 
 def _join_status(farm: Farm, status: Records, flags: Sequence[str], given: Mapping[str, str]) -> None:

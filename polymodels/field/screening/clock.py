@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,10 +32,16 @@ def nearest(wanted: np.ndarray, seconds: np.ndarray, step: float) -> np.ndarray:
     return np.where(np.abs(seconds[index] - wanted) <= step / 2, index, -1)
 
 
+class MastClock(NamedTuple):
+    ahead: np.ndarray  # seconds, at each of the turbines' stamps
+    notes: list[str]
+    unrelated: bool = False  # whether its wind was found not to follow the turbines' at any offset
+
+
 def clock_offsets(
     seconds: np.ndarray, signal: np.ndarray, mast_seconds: np.ndarray, mast_wind: np.ndarray, step: float
-) -> tuple[np.ndarray, list[str]]:
-    """How far the mast's clock is ahead at each of the turbines' stamps, and what there is to say of it.
+) -> MastClock:
+    """How far the mast's clock is from the turbines'.
 
     `signal` is their wind or power. Both sides are compared as ranks, so any rising function of the wind serves.
     """
@@ -43,7 +50,7 @@ def clock_offsets(
     rows = rows[:: 1 + len(rows) // MAX_STAMPS]
     shared = (mast_seconds > seconds[0] - MAX_OFFSET) & (mast_seconds < seconds[-1] + MAX_OFFSET)
     if min(len(rows), np.isfinite(mast_wind[shared]).sum()) < LEAST_PAIRS:
-        return offsets, []
+        return MastClock(offsets, [])
     stamps = seconds[rows]
     inside = (stamps > mast_seconds[0] - MAX_OFFSET) & (stamps < mast_seconds[-1] + MAX_OFFSET)
     ours, theirs = (
@@ -69,14 +76,15 @@ def clock_offsets(
         chosen, correlation = 0 * chosen, unshifted
     if not correlation >= LEAST_CORRELATION:
         doubt = f"its wind hardly follows the turbines' (correlation {correlation:.2f}); check its dates and its clock"
-        return offsets, [doubt] if np.isfinite(correlation) else []
+        return MastClock(offsets, [doubt], unrelated=True) if np.isfinite(correlation) else MastClock(offsets, [])
     offsets = chosen[np.maximum(np.searchsorted(stamps, seconds, "right") - 1, 0)]
-    return offsets, [
+    notes = [
         f"its clock is {_duration(lag)} {'ahead of' if lag > 0 else 'behind'} the turbines'"
         f"{period(seconds, start, end)}, by the wind that both saw; that offset is corrected"
         for start, end in pairwise([0, *(1 + np.flatnonzero(np.diff(offsets))), len(offsets)])
         if (lag := offsets[start])
     ]
+    return MastClock(offsets, notes)
 
 
 def turbine_clocks(seconds: np.ndarray, signals: np.ndarray, names: Sequence[str], step: float) -> list[str]:

@@ -34,6 +34,7 @@ class Screen(MeasuredColumns):
     ) -> None:
         super().__init__(table, columns, given or {}, units or {}, label)
         self.notes: list[str] = []
+        self.doubts_units = False
         self.vane_zero: float | None = None  # of a "wind direction" that proved to be relative to the nacelle
         self._find_vane()
         self._find_frozen()
@@ -240,6 +241,7 @@ class Screen(MeasuredColumns):
                     doubt = ranges.wind_doubt(name, values[rows], power[rows], remedy)
                 if doubt:
                     doubts.setdefault(doubt, []).append(turbine)
+        self.doubts_units = bool(doubts)
         for doubt, turbines in doubts.items():
             self.notes.append(doubt if len(turbines) == len(self.turbines) else f"{listed(turbines)}: {doubt}")
 

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
 from polymodels.logs import Log
-from polymodels.turbine.model import TORSION, TORSION_RATE, Array, TableModel
+from polymodels.turbine.controller import drivetrain_frequency
+from polymodels.turbine.model import Array, TableModel
 from polymodels.turbine.parameters import Turbine, override
 
 ONSET_DEG = 15.0  # past the reference pitch. Below it the fall is small, and the estimator can do without it.
@@ -19,7 +20,7 @@ def with_measured_ringing(turbine: Turbine, shutdowns: Sequence[tuple[Log, float
     """Each pitch's share is the median over the logs' cycles there, and never rises. Too few cycles change nothing."""
     if turbine.drivetrain.rigid:
         return turbine
-    frequency = float(np.sqrt(-TableModel(turbine, coarse=True).linear[0, TORSION_RATE, TORSION])) / (2 * np.pi)
+    frequency = drivetrain_frequency(TableModel(turbine, coarse=True)) / (2 * np.pi)
     pitch, found = np.hstack([_cycles(log, at, frequency) for log, at in shutdowns])
     reference = turbine.rotor.reference_pitch_deg
     knots, shares = [reference, reference + ONSET_DEG], [1.0, 1.0]

@@ -54,6 +54,10 @@ class Violation:
     rate_factor: float = 1.0  # the true pitch rates over the nominal ones
     sign: int = 1  # the side of the limit
 
+    def key_in(self, turbine: Turbine) -> str:
+        """The turbine file's key for the limit that is broken."""
+        return reduced_limit(turbine, self.limit, self.sign).key
+
 
 @dataclass(frozen=True, eq=False)
 class WorstShutdown:
