@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -187,12 +188,12 @@ def replay(
     from safety.supervisor.trials.replay import replay_logs
 
     timing.require_suits(sensors)
-    require_about(certificate, problem)
+    notes = require_about(certificate, problem)
     paths = [logs] if isinstance(logs, str | Path) else list(logs)
     result = replay_logs(certificate, paths, channels, timing, progress, sensors)
     if len(paths) == 1 and result.errors:
         raise InputError(result.errors[0])
-    return result
+    return replace(result, notes=notes)
 
 
 def plot(
@@ -202,13 +203,16 @@ def plot(
     at: dict[str, float] | None = None,
     *,
     problem: str | Path | None = None,
+    on_note: Progress = silent,
 ) -> None:
     """Draw a two-state slice of a certificate, with the other states at the centre or as `at` says."""
     from safety.report.envelope_plot import plot_certificate
 
     require_not_input([output], [certificate, problem])
-    checked = valid_certificate(certificate, problem)
-    plot_certificate(checked, states, output, at)
+    notes = require_about(certificate, problem)
+    plot_certificate(valid_certificate(certificate), states, output, at)
+    for note in notes:
+        on_note(note)
 
 
 def check(
@@ -228,11 +232,12 @@ def export(
     sensors: str = IDEAL,
     keep_proof: str | Path | None = None,
     progress: Progress = silent,
+    on_note: Progress = silent,
 ) -> str:
     """A certificate's supervisor as text; or, with the format "problem", its polynomial model as a problem file.
 
     With no format, the suffix of `output` chooses it, and otherwise it is JSON. "discon" implies standard sensors, and
-    puts a parameter file beside `output`. `progress` gets the supervisor's notes, such as a band with too little room.
+    puts a parameter file beside `output`. `on_note` gets each warning, such as a band with too little room.
     On standard sensors, `keep_proof` names a file for the certificate with the permit that the supervisor uses.
     """
     from safety.supervisor.export.formats import FORMATS, LIBRARY, export_text, format_of
@@ -244,7 +249,7 @@ def export(
     if format == LIBRARY and output is not None:
         require_source_name(output)
     require_not_input([output, keep_proof], [certificate, problem])
-    require_about(certificate, problem)
+    notes = require_about(certificate, problem)
     sensors = STANDARD if format == LIBRARY and sensors == IDEAL else sensors
     if keep_proof is not None and sensors != STANDARD:
         raise InputError("--keep-proof is for --sensors standard: on ideal sensors there is no further proof to keep")
@@ -262,14 +267,15 @@ def export(
         text = write_problem(System.from_json(checked["claims"][0]["problem"]).expanded())
     else:
         if keep_proof is None:
-            supervisor = load_supervisor(certificate, timing, sensors=sensors)
+            supervisor = load_supervisor(certificate, timing, sensors=sensors, progress=progress)
         else:
             from safety.jobs.kept_proof import supervisor_with_kept_proof
 
-            supervisor = supervisor_with_kept_proof(certificate, timing, Path(keep_proof))
-        for note in getattr(supervisor, "notes", ()):
-            progress(note)
+            supervisor = supervisor_with_kept_proof(certificate, timing, Path(keep_proof), progress)
+        notes += getattr(supervisor, "notes", ())
         text = export_text(supervisor, format)
+    for note in notes:
+        on_note(note)
     if output is not None:
         write_atomically(output, text)
         if format == LIBRARY:

@@ -46,8 +46,8 @@ def closed_loop(
     _require_simulable(timing, sensors)
     prepare_directory(output)
     require_not_input([Path(output) / name for name in CLOSED_LOOP_FILES] if output else [], [certificate, problem])
-    require_about(certificate, problem)
-    return run_closed_loop(ClosedLoopRequest(certificate, wind, seed, overspeed, timing, sensors, output))
+    notes = require_about(certificate, problem)
+    return run_closed_loop(ClosedLoopRequest(certificate, wind, seed, overspeed, timing, sensors, output, notes))
 
 
 def load_cases(
@@ -77,8 +77,8 @@ def load_cases(
     prepare_directory(output)
     written = [Path(output) / name for name in LOAD_CASE_FILES.values()] if output else []
     require_not_input(written, [certificate, problem])
-    require_about(certificate, problem)
-    return run_load_cases(LoadCasesRequest(certificate, plan, prove, timing, sensors, jobs, output, progress))
+    notes = require_about(certificate, problem)
+    return run_load_cases(LoadCasesRequest(certificate, plan, prove, timing, sensors, jobs, output, progress, notes))
 
 
 def _require_simulable(timing: Timing, sensors: str) -> None:

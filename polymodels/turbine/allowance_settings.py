@@ -8,8 +8,6 @@ from polymodels.turbine.band_tables import OUTPUTS, significant
 from polymodels.turbine.sections import NonNegative, Section
 
 BLADES = {"flap": "blade_flap", "lead_lag": "blade_lead_lag"}  # for a mean over the blades, the key of the worst one
-UNITS = {"rotor_speed": "rad/s", "torsion": "rad", "shaft_torque": "N m"}  # of each key
-UNITS |= dict.fromkeys(("tower", *BLADES, *BLADES.values()), "m")
 # With any change to these, it is another model than the one that an allowance was measured on.
 MODEL_TABLES = (
     *("rotor", "drivetrain", "tower", "flap_mode", "edge_mode"),

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from polymodels.errors import InputError
 from polymodels.turbine.allowance import Range, keys_of, widened, widths_of
 from polymodels.turbine.allowance_settings import BLADES
+from polymodels.turbine.compiling import cached_njit
 from polymodels.turbine.integration import (
     PITCH_AXIS,
     ModelTables,
@@ -44,8 +44,9 @@ class Shutdowns:
 class Peaks(dict[str, Range]):
     """Each output's least and greatest value. `bounds` widens them by the allowance; `blade_bounds` are one blade's."""
 
-    def __init__(self, turbine: Turbine, peaks: dict[str, Range]) -> None:
+    def __init__(self, turbine: Turbine, peaks: dict[str, Range], notes: list[str]) -> None:
         super().__init__(peaks)
+        self.notes = notes  # on the log, such as a stand-in channel
         self.bounds = {name: widened(turbine, keys_of(turbine, name)[0], peaks[name]) for name in OUTPUTS}
         self.blade_bounds = {
             key: widened(turbine, key, peaks[name]) for name, key in BLADES.items() if widths_of(turbine, key)
@@ -135,10 +136,10 @@ def simulate_like(turbine: Turbine, log: "Log", at: float) -> Peaks:
     if run.left_tables[0]:
         raise InputError(f"a shutdown at {at:g} s leaves the speeds and winds that the model of {turbine.name} covers")
     ranges = zip(run.minimum[0].tolist(), run.maximum[0].tolist(), strict=True)
-    return Peaks(turbine, dict(zip(OUTPUTS, ranges, strict=True)))
+    return Peaks(turbine, dict(zip(OUTPUTS, ranges, strict=True)), list(log.notes))
 
 
-@njit(cache=True, inline="always")
+@cached_njit(inline="always")
 def _pitch_at(ramps: _Ramps, run: int, time: float) -> float:
     """The last stage is not cut off, so that rounding cannot leave a run short of feather."""
     pitch, last = ramps.pitch0[run], ramps.rates.shape[1] - 1
@@ -149,7 +150,7 @@ def _pitch_at(ramps: _Ramps, run: int, time: float) -> float:
     return pitch + ramps.rates[run, last] * time
 
 
-@njit(cache=True)
+@cached_njit()
 def _pitches(ramps: _Ramps, samples: int, dt: float) -> Array:
     pitches = np.empty((len(ramps.pitch0), samples))
     for run in range(len(pitches)):
@@ -158,7 +159,7 @@ def _pitches(ramps: _Ramps, samples: int, dt: float) -> Array:
     return pitches
 
 
-@njit(cache=True, inline="always")
+@cached_njit(inline="always")
 def _record(grids: Array, outputs: Array, x: Array, pitch: float, extremes: Array, run: int) -> None:
     k, w, _ = grid_cell(grids, PITCH_AXIS, outputs.shape[0], pitch)
     for row in range(outputs.shape[1]):
@@ -169,7 +170,7 @@ def _record(grids: Array, outputs: Array, x: Array, pitch: float, extremes: Arra
         extremes[1, run, row] = max(extremes[1, run, row], value)
 
 
-@njit(cache=True)
+@cached_njit()
 def _run_down(
     tables: ModelTables,
     outputs: Array,

@@ -18,6 +18,23 @@ class Match(NamedTuple):
     name: str  # that the file gives its subject
     release: str | None = None  # whose built-in turbine the file was read with, if not today's
     own_estimator: bool = False  # whether the certificate brings a bound on the estimator's error that the file lacks
+    polynomial_only: bool = False  # whether the certificate is a turbine's, and the file only its polynomial model
+
+    def caveat(self, path: str | Path) -> str | None:
+        """How the match falls short of "it is about that file". It reads on from "compared with"."""
+        if self.polynomial_only:
+            return f"{path}, which is its polynomial model. The turbine itself was compared with no file."
+        if self.release:
+            return (
+                f"{path}, read with the built-in turbine of {self.release}: it is about that turbine. "
+                "The built-in turbine has changed since, and this proves nothing of today's: prove the file again."
+            )
+        if self.own_estimator:
+            return (
+                f"{path}: it is about that turbine. The file has no bound on the estimator's error, so the "
+                "certificate's [estimator] was compared with nothing."
+            )
+        return None
 
 
 def turbine_of(certificate: Certificate) -> Turbine:
@@ -43,7 +60,7 @@ def require_match(certificate: Certificate, path: str | Path) -> Match:
     if not is_turbine_file(path):
         system = read_problem(path).system
         _require_same_problem(certificate, system.to_json(), path)
-        return Match(system.name)
+        return Match(system.name, polynomial_only="turbine" in certificate)
     require("turbine" in certificate, f"it is not about a turbine, but {path} is")
     return _require_same_turbine(turbine_of(certificate), path)
 

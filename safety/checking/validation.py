@@ -104,27 +104,15 @@ def validate(
 
 
 def _compared(problem: str | Path | None, accepted: _Accepted) -> str:
-    from polymodels.problem_file import is_turbine_file
-
     subject = "problem" if accepted.turbine is None else "turbine"
     if problem is None:
         return f"With no file, so nothing ties this to your own {subject}: give --problem FILE."
-    if accepted.turbine is not None and not is_turbine_file(problem):
-        return f"With {problem}, which is its polynomial model. The turbine itself was compared with no file."
-    if accepted.match is not None and accepted.match.release:
-        return (
-            f"With {problem}, read with the built-in turbine of {accepted.match.release}: it is about that turbine. "
-            "The built-in turbine has changed since, and this proves nothing of today's: prove the file again."
-        )
-    if accepted.match is not None and accepted.match.own_estimator:
-        return (
-            f"With {problem}: it is about that turbine. The file has no bound on the estimator's error, so the "
-            "certificate's [estimator] was compared with nothing."
-        )
+    if accepted.match is not None and (caveat := accepted.match.caveat(problem)):
+        return f"With {caveat}"
     return f"With {problem}: it is about that {subject}."
 
 
-def valid_certificate(source: CertificateSource, problem: str | Path | None = None) -> Certificate:
+def valid_certificate(source: CertificateSource) -> Certificate:
     """The certificate, or Invalid: nothing is built from one that has not been checked."""
     certificate = load_certificate(source)
     if is_about_gust(certificate):
@@ -133,19 +121,24 @@ def valid_certificate(source: CertificateSource, problem: str | Path | None = No
             "takes it. Give the certificate.json that `envelope` wrote"
         )
     try:
-        _accept(certificate, problem, None)
+        _accept(certificate, None, None)
     except Invalid as failure:
         raise Invalid(f"{source_name(source)} is invalid: {failure}") from None
     return certificate
 
 
-def require_about(source: CertificateSource, problem: str | Path | None) -> None:
-    """Only the comparison with the file, for a caller that has the certificate checked by other means."""
-    if problem is not None:
-        try:
-            require_match(load_certificate(source), problem)
-        except Invalid as failure:
-            raise Invalid(f"{source_name(source)} is invalid: {failure}") from None
+def require_about(source: CertificateSource, problem: str | Path | None) -> list[str]:
+    """Only the comparison with the file, for a caller that has the certificate checked by other means.
+
+    It gives the notes that the caller must pass on, where the match is less than it seems.
+    """
+    if problem is None:
+        return []
+    try:
+        caveat = require_match(load_certificate(source), problem).caveat(problem)
+    except Invalid as failure:
+        raise Invalid(f"{source_name(source)} is invalid: {failure}") from None
+    return [f"the certificate was compared with {caveat}"] if caveat else []
 
 
 def _rounded_down(value: Rational) -> float:

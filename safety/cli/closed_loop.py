@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from safety import turbine_api
-from safety.cli.console import DONE, REFUTED, AsJson, finish, reporting_errors
+from safety.cli.console import DONE, REFUTED, AsJson, finish, note_lines, reporting_errors
 from safety.cli.options import ProblemFile, SampleTime, SensorError, Sensors, TriggerDelay, timing_from
 from safety.cli.summaries import allowance_lines
 from safety.jobs.closed_loop import CLOSED_LOOP_FILES
@@ -48,7 +48,12 @@ def closed_loop(
             problem=problem,
         )
     written = [f"wrote {output / name}" for name in CLOSED_LOOP_FILES] if output else []
-    finish(DONE if found.protected else REFUTED, as_json, found.to_json(), [*_lines(found), *written])
+    finish(
+        DONE if found.protected else REFUTED,
+        as_json,
+        found.to_json(),
+        [*_lines(found), *note_lines(found.notes), *written],
+    )
 
 
 def _lines(found: Comparison) -> Iterator[str]:

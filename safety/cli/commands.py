@@ -1,5 +1,6 @@
 """The commands and their options."""
 
+from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +10,7 @@ import typer
 import safety
 from safety import api
 from safety.cli.closed_loop import closed_loop
-from safety.cli.console import DONE, REFUTED, STATUS, AsJson, finish, progress_on_stderr, reporting_errors
+from safety.cli.console import DONE, REFUTED, STATUS, AsJson, finish, note_lines, progress_on_stderr, reporting_errors
 from safety.cli.design import design_shutdown
 from safety.cli.field import field
 from safety.cli.import_turbine import import_turbine
@@ -32,6 +33,7 @@ from safety.cli.options import (
 )
 from safety.cli.replay import replay
 from safety.cli.summaries import check_lines, peak_lines, result_lines
+from safety.results import silent
 from safety.supervisor.timing import IDEAL
 
 app = typer.Typer(
@@ -194,7 +196,9 @@ def export(
 
     format = format_of(output) if format is None else format.lower()
     notes: list[str] = []
-    with reporting_errors(as_json):
+    may_prove = sensors != IDEAL or format == LIBRARY
+    shown = progress_on_stderr("exporting on standard sensors") if may_prove else nullcontext(silent)
+    with reporting_errors(as_json), shown as progress:
         timing = timing_from(sample_time, trigger_delay, sensor_error)
         api.export(
             certificate,
@@ -204,10 +208,11 @@ def export(
             problem=problem,
             sensors=sensors,
             keep_proof=keep_proof,
-            progress=notes.append,
+            progress=progress,
+            on_note=notes.append,
         )
     report: dict[str, object] = {"format": format, "output": str(output)} | ({"notes": notes} if notes else {})
-    lines = [*(f"note: {note}" for note in notes), f"wrote {output}"]
+    lines = [*note_lines(notes), f"wrote {output}"]
     if keep_proof is not None:
         report["certificate"] = str(keep_proof)
         lines.append(f"wrote {keep_proof}, whose hash it carries")
@@ -230,10 +235,13 @@ def plot(
     as_json: AsJson = False,
 ) -> None:
     """Draw a two-state slice of a certificate, with limits and trajectories."""
+    notes: list[str] = []
     with reporting_errors(as_json):
         cuts = {name: number(value, "--at") for name, value in assignments(at, "--at").items()}
-        api.plot(certificate, output, None if states is None else pair(states, "--states"), cuts, problem=problem)
-    finish(DONE, as_json, {"output": str(output)}, [f"wrote {output}"])
+        drawn = None if states is None else pair(states, "--states")
+        api.plot(certificate, output, drawn, cuts, problem=problem, on_note=notes.append)
+    report = {"output": str(output)} | ({"notes": notes} if notes else {})
+    finish(DONE, as_json, report, [*note_lines(notes), f"wrote {output}"])
 
 
 @app.command()
@@ -247,8 +255,8 @@ def simulate(
     """Simulate a shutdown from a log's state, in the log's wind."""
     with reporting_errors(as_json):
         peaks = api.simulate(file, like=like, at=at, channels=assignments(channels, "--map"))
-    data = {"peaks": peaks, "bounds": peaks.bounds, "blade_bounds": peaks.blade_bounds}
-    finish(DONE, as_json, data, peak_lines(peaks))
+    data = {"peaks": peaks, "bounds": peaks.bounds, "blade_bounds": peaks.blade_bounds, "notes": peaks.notes}
+    finish(DONE, as_json, data, [*peak_lines(peaks), *note_lines(peaks.notes)])
 
 
 app.command()(design_shutdown)

@@ -26,6 +26,10 @@ def printable(text: str) -> str:
     return "".join(each if each.isprintable() else "?" for each in text)
 
 
+def note_lines(notes: Iterable[str]) -> list[str]:
+    return [f"note: {note}" for note in notes]
+
+
 def finish(status: int, as_json: bool, data: Mapping[str, Any], lines: Iterable[str]) -> NoReturn:
     print(json.dumps(data) if as_json else "\n".join(map(printable, lines)))
     raise typer.Exit(status)

@@ -10,7 +10,7 @@ import typer
 
 from safety import turbine_api
 from safety.cases.plan import DEFAULT_PLAN, GUST
-from safety.cli.console import DONE, REFUTED, UNKNOWN, AsJson, finish, progress_on_stderr, reporting_errors
+from safety.cli.console import DONE, REFUTED, UNKNOWN, AsJson, finish, note_lines, progress_on_stderr, reporting_errors
 from safety.cli.options import Jobs, ProblemFile, SampleTime, SensorError, Sensors, TriggerDelay, timing_from
 from safety.cli.summaries import allowance_lines
 from safety.supervisor.timing import IDEAL
@@ -98,7 +98,7 @@ def _lines(found: LoadCases, sought: bool) -> Iterator[str]:
     for row in found.cases if sought else ():
         if row.case == GUST and not row.proved:
             yield f"{row.case} at {row.wind:g} m/s, {row.event}. {row.basis}"
-    yield from (f"note: {note}" for note in found.notes)
+    yield from note_lines(found.notes)
     if found.limits_kept:
         yield f"no limit is broken in {sum(row.runs for row in found.cases)} runs with the supervisor"
     else:

@@ -37,7 +37,7 @@ class TakesLogLists(TyperCommand):
 
 
 def proposal_lines(proposal: Proposal) -> Iterator[str]:
-    from polymodels.turbine.allowance_settings import UNITS
+    from polymodels.turbine.units import UNITS
 
     yield "proposed limits; nothing is proved"
     yield f"{'':<12}{'present':>11}{'logs alone':>13}{'with shutdowns':>17}"

@@ -10,7 +10,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from safety import api
-from safety.cli.console import BAD_INPUT, DONE, AsJson, finish, printable, progress_on_stderr, reporting_errors
+from safety.cli.console import (
+    BAD_INPUT,
+    DONE,
+    AsJson,
+    finish,
+    note_lines,
+    printable,
+    progress_on_stderr,
+    reporting_errors,
+)
 from safety.cli.operation import Map
 from safety.cli.options import ProblemFile, SampleTime, SensorError, Sensors, TriggerDelay, assignments, timing_from
 from safety.supervisor.timing import IDEAL
@@ -44,7 +53,7 @@ def replay(
         )
     for error in result.errors:
         print(f"error: {printable(error)}", file=sys.stderr)
-    lines = [line for log in result.logs for line in _lines(log)]
+    lines = [line for log in result.logs for line in _lines(log)] + note_lines(result.notes)
     finish(BAD_INPUT if result.errors else DONE, as_json, result.to_json(), lines)
 
 
@@ -57,7 +66,8 @@ def _lines(log: LogReplay) -> Iterator[str]:
     trips = f"; separate trips: {log.trips}" if log.trips else ""
     yield f"  {log.checked:,} of {log.samples:,} samples checked" + trips
     if log.not_armed is not None:
-        yield "  never armed" if log.armed_time is None else f"  armed at {log.armed_time:.10g} s"
+        unarmed = "never armed" if log.trip_time is None else "not armed before its first trip"
+        yield f"  {unarmed}" if log.armed_time is None else f"  armed at {log.armed_time:.10g} s"
         yield from (f"  not armed from {start:.10g} s to {end:.10g} s" for start, end in log.not_armed)
     if log.limit_time is not None:
         yield f"  the limit {log.limit} is first broken at {log.limit_time:.10g} s"

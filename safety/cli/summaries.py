@@ -59,7 +59,7 @@ def _band_lines(band: dict[str, Any]) -> Iterator[str]:
 
 
 def peak_lines(peaks: Peaks) -> Iterator[str]:
-    from polymodels.turbine.allowance_settings import UNITS
+    from polymodels.turbine.units import UNITS
 
     yield f"{'':<15}{'least':>11}{'greatest':>11}{'with the allowance':>24}"
     for name, bounds in (peaks.bounds | peaks.blade_bounds).items():

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from polymodels.errors import InputError
 from polymodels.files import write_atomically
 from safety.checking.validation import CertificateSource, load_certificate
+from safety.results import Progress, silent
 from safety.supervisor.timing import Timing
 
 if TYPE_CHECKING:
@@ -30,16 +31,17 @@ class ClosedLoopRequest:
     timing: Timing
     sensors: str
     output: str | Path | None
+    notes: list[str]  # on the certificate
 
 
 def supervised_turbine(
-    certificate: CertificateSource, timing: Timing, sensors: str, command: str
+    certificate: CertificateSource, timing: Timing, sensors: str, command: str, progress: Progress = silent
 ) -> tuple[TableModel, AnySupervisor]:
     from polymodels.turbine.model import TableModel
     from polymodels.turbine.parameters import parse_turbine
     from safety.supervisor import load_supervisor
 
-    supervisor = load_supervisor(certificate, timing, sensors=sensors)
+    supervisor = load_supervisor(certificate, timing, sensors=sensors, progress=progress)
     if "limits" not in supervisor.statement:
         raise InputError(f"{command} needs a turbine's certificate, and this one is about a problem file")
     return TableModel(parse_turbine(load_certificate(certificate)["turbine"], "the certificate's turbine")), supervisor
@@ -54,6 +56,7 @@ def run_closed_loop(request: ClosedLoopRequest) -> Comparison:
         centers = [round((each.low + each.high) / 2, 6) for each in supervisor.regions]
         wind = min(centers, key=lambda center: abs(center - _USUAL_WIND))
     comparison, traces = compare(model, supervisor, wind, request.seed, request.overspeed)
+    comparison = replace(comparison, notes=request.notes)
     if request.output is not None:
         from safety.supervisor.trials.situations_plot import plot_situations
 

@@ -40,13 +40,16 @@ class LoadCasesRequest:
     jobs: int | None
     output: str | Path | None
     progress: Progress
+    notes: list[str]  # on the certificate
 
 
 def run_load_cases(request: LoadCasesRequest) -> LoadCases:
     from safety.cases.table import LoadCases
 
     job_count(request.jobs)
-    model, supervisor = supervised_turbine(request.certificate, request.timing, request.sensors, "load-cases")
+    model, supervisor = supervised_turbine(
+        request.certificate, request.timing, request.sensors, "load-cases", request.progress
+    )
     request.progress("the certificate is valid, and its supervisor is built")
     events, notes = events_of(request.plan, model, supervisor.regions)
     rows, certificate = _rows(model, supervisor, events, request)
@@ -60,7 +63,7 @@ def run_load_cases(request: LoadCasesRequest) -> LoadCases:
         sensors=supervisor.sensors,
         seeds=request.plan.seeds,
         cases=rows,
-        notes=notes,
+        notes=[*request.notes, *notes],
         gust_certificate=certificate,
     )
     return table if request.output is None else _written(table, Path(request.output))

@@ -61,6 +61,8 @@ def write_outputs(
         built = supervisor_of_checked(
             result.certificate, digest, supervisor.timing, supervisor.cache, supervisor.sensors
         )
+        if notes := getattr(built, "notes", None):
+            result = replace(result, details=result.details | {"notes": notes})
         for kind, text in export_texts(built):
             files[f"supervisor_{kind}"] = write_atomically(folder / f"supervisor{SUFFIXES[kind]}", text)
     if "master" in result.details:

@@ -40,7 +40,7 @@ LABELS = {
     "tower_rate": "tower top velocity, m/s",
     "flap_mode": "flap mode, m",
     "flap_mode_rate": "flap mode velocity, m/s",
-    "torsion": "shaft torsion, rad",
+    "torsion": "torsion mode, rad",  # at high pitch, the shaft's twist is only a share of it
     "edge_mode": "edge mode, m",
 }
 Point = Mapping[str, Any]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from polymodels.turbine.allowance_settings import UNITS
+from polymodels.turbine.units import UNITS
 from safety.cases.plan import GUST
 from safety.cases.runs import GRID_LOSS_DELAY
 from safety.cases.table import LoadCases

@@ -7,10 +7,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from polymodels.turbine.allowance import blade_reach, widths_of
-from polymodels.turbine.allowance_settings import BLADES, UNITS
+from polymodels.turbine.allowance_settings import BLADES
 from polymodels.turbine.model import OUTPUTS, TableModel
 from polymodels.turbine.operation import normal_operation
 from polymodels.turbine.parameters import Turbine
+from polymodels.turbine.units import UNITS
 from polymodels.turbine.worst_case import WorstShutdown, worst_shutdowns
 from safety.proofs.certificate import Claim
 from safety.report import figures

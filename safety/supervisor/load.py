@@ -10,6 +10,7 @@ from safety.checking.source import CertificateSource, certificate_digest, load_c
 from safety.checking.validation import valid_certificate
 from safety.execution.cache import Cache, content_key
 from safety.proofs.certificate import Certificate
+from safety.results import Progress, silent
 from safety.supervisor.build import build_supervisor
 from safety.supervisor.runtime import Supervisor
 from safety.supervisor.timing import DEFAULT_TIMING, IDEAL, Timing
@@ -24,14 +25,29 @@ AnySupervisor: TypeAlias = "Supervisor | StandardSupervisor"
 def load_supervisor(certificate: CertificateSource, timing: Timing = ..., cache: Cache | None = ...) -> Supervisor: ...
 @overload
 def load_supervisor(
-    certificate: CertificateSource, timing: Timing = ..., cache: Cache | None = ..., *, sensors: Literal["standard"]
+    certificate: CertificateSource,
+    timing: Timing = ...,
+    cache: Cache | None = ...,
+    *,
+    sensors: Literal["standard"],
+    progress: Progress = ...,
 ) -> StandardSupervisor: ...
 @overload
 def load_supervisor(
-    certificate: CertificateSource, timing: Timing = ..., cache: Cache | None = ..., *, sensors: str
+    certificate: CertificateSource,
+    timing: Timing = ...,
+    cache: Cache | None = ...,
+    *,
+    sensors: str,
+    progress: Progress = ...,
 ) -> AnySupervisor: ...
 def load_supervisor(
-    certificate: CertificateSource, timing: Timing = DEFAULT_TIMING, cache: Cache | None = None, *, sensors: str = IDEAL
+    certificate: CertificateSource,
+    timing: Timing = DEFAULT_TIMING,
+    cache: Cache | None = None,
+    *,
+    sensors: str = IDEAL,
+    progress: Progress = silent,
 ) -> AnySupervisor:
     """Check the certificate and build its supervisor, unless the cache (by default the user's) has done so.
 
@@ -47,14 +63,23 @@ def load_supervisor(
         from safety.supervisor.standard.runtime import StandardSupervisor
 
         return StandardSupervisor.from_json(cache.get(key))
-    content = load_certificate(certificate) if cache.get(checked_key) is True else valid_certificate(certificate)
+    if cache.get(checked_key) is True:
+        content = load_certificate(certificate)
+    else:
+        progress("checking the certificate")
+        content = valid_certificate(certificate)
     if not isinstance(certificate, dict) and certificate_digest(certificate) != digest:
         raise InputError(f"{certificate}: the file changed while it was being read")
-    return supervisor_of_checked(content, digest, timing, cache, sensors)
+    return supervisor_of_checked(content, digest, timing, cache, sensors, progress)
 
 
 def supervisor_of_checked(
-    certificate: Certificate, digest: str, timing: Timing, cache: Cache, sensors: str = IDEAL
+    certificate: Certificate,
+    digest: str,
+    timing: Timing,
+    cache: Cache,
+    sensors: str = IDEAL,
+    progress: Progress = silent,
 ) -> AnySupervisor:
     """For a caller that has just checked the certificate itself."""
     checked_key, key = _keys(digest, timing, sensors)
@@ -65,7 +90,7 @@ def supervisor_of_checked(
     else:
         from safety.supervisor.standard.build import build_standard
 
-        supervisor = build_standard(certificate, timing, digest)
+        supervisor = build_standard(certificate, timing, digest, progress)
     cache.put(key, supervisor.to_json())
     return supervisor
 

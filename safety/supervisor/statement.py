@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from polymodels.polynomial import Polynomial
+from polymodels.turbine.units import UNITS
 from safety.checking.matching import turbine_of
 from safety.proofs.certificate import Certificate, Claim
 from safety.supervisor.timing import Timing
@@ -12,15 +13,6 @@ from safety.supervisor.timing import Timing
 if TYPE_CHECKING:
     from polymodels.turbine.parameters import Turbine
 
-UNITS = {
-    **dict.fromkeys(("speed", "rotor_speed", "generator_speed", "torsion_rate"), "rad/s"),
-    **dict.fromkeys(("torsion", "pitch"), "rad"),
-    **dict.fromkeys(("tower", "flap", "lead_lag", "flap_mode", "edge_mode"), "m"),
-    **dict.fromkeys(("tower_rate", "flap_rate", "lead_lag_rate", "flap_mode_rate", "edge_mode_rate"), "m/s"),
-    "wind_estimate": "m/s",
-    "shaft_torque": "N m",
-    **dict.fromkeys(("blade_flap", "blade_lead_lag"), "m"),
-}
 MEANINGS = {
     "all-time": "From a state with answer 0, a run that keeps to the assumptions never meets an unsafe set.",
     "in-domain": "From a state with answer 0, a run that keeps to the assumptions meets no unsafe set while it stays "

@@ -14,11 +14,11 @@ from polymodels.system import System
 from polymodels.turbine.model import MEASURED, STATES, TableModel
 from polymodels.turbine.parameters import parse_turbine
 from polymodels.turbine.sectors.boxes import boxes_of
+from polymodels.turbine.units import UNITS
 from safety.proofs.certificate import Certificate, Claim
 from safety.supervisor.cells import Cell, Variables, build_cell, cell_tables, conditions_in, rounded_down, rounded_up
 from safety.supervisor.lookahead.bounds import VARIABLES, tables_ahead
 from safety.supervisor.lookahead.reachable import HEADROOM, Freedom
-from safety.supervisor.statement import UNITS
 from safety.supervisor.tables import FIXED_CAUSES, LARGEST, OUTSIDE_DOMAIN, PITCH, SIGNALS, Reals
 from safety.supervisor.timing import TORQUE_OVER_RATED, Timing
 

@@ -13,9 +13,10 @@ import numpy as np
 
 from polymodels.ellipsoid import Ellipsoid
 from polymodels.turbine.allowance import blade_reach, widths_of
-from polymodels.turbine.allowance_settings import BLADES, UNITS
+from polymodels.turbine.allowance_settings import BLADES
 from polymodels.turbine.operation import lowest_pitch
 from polymodels.turbine.parameters import Turbine
+from polymodels.turbine.units import UNITS
 from polymodels.turbine.wind import WindBand
 from safety.checker import require
 from safety.checking.matching import without_remarks

@@ -7,10 +7,10 @@ import re
 import textwrap
 from collections.abc import Iterator
 
+from polymodels.turbine.units import UNITS
 from safety.supervisor.load import AnySupervisor
 from safety.supervisor.runtime import Supervisor
 from safety.supervisor.standard.runtime import StandardSupervisor
-from safety.supervisor.statement import UNITS
 
 LONGEST_LABEL = 60  # so that it stays on its line
 SETTING_UNITS = {"sample_time": "s", "trigger_delay": "s", "pitch_rate": "rad/s", "generator_torque": "N m"}
@@ -19,6 +19,11 @@ SENSOR_CONVENTIONS = (
     "is the tower top's, positive downwind, without gravity. Azimuth is 0 when blade 1 points up, and grows as the "
     "rotor turns. The root moments are in a frame that does not pitch, with the blade's weight: OpenFAST's RootMyc "
     "and RootMxc."
+)
+ESTIMATE_CONVENTIONS = (
+    "The estimates are the model's states. At a pitch where the turbine file's drivetrain.frequency_share is below 1, "
+    "torsion is more than the shaft's twist: the twist, which the limit is on, is torsion times that share squared. "
+    "The same holds for torsion_rate."
 )
 
 
@@ -63,6 +68,7 @@ def _standard_inputs(supervisor: StandardSupervisor) -> Iterator[str]:
     yield SENSOR_CONVENTIONS
     yield ""
     yield from (f"estimate[{k}]: {name} ({unit})" for k, (name, unit) in enumerate(estimate_units(supervisor).items()))
+    yield ESTIMATE_CONVENTIONS
     yield ""
     yield "Its status is not armed (0), armed (1) or tripped (2)."
     yield from (f"- {line}" for line in supervisor.statement["sensors"])
@@ -70,4 +76,4 @@ def _standard_inputs(supervisor: StandardSupervisor) -> Iterator[str]:
 
 
 def estimate_units(supervisor: StandardSupervisor) -> dict[str, str]:
-    return {name: UNITS["wind_estimate" if name.endswith("wind") else name] for name in supervisor.estimates}
+    return {name: UNITS[name] for name in supervisor.estimates}

@@ -6,7 +6,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from safety.supervisor.export.heading import SENSOR_CONVENTIONS, SETTING_UNITS, estimate_units
+from safety.supervisor.export.heading import ESTIMATE_CONVENTIONS, SENSOR_CONVENTIONS, SETTING_UNITS, estimate_units
 from safety.supervisor.export.kernels import WIND_TOLERANCE
 from safety.supervisor.export.vectors import Vector
 from safety.supervisor.runtime import Supervisor
@@ -26,6 +26,7 @@ def standard_json_source(supervisor: StandardSupervisor, steps: Sequence[Step]) 
     legend = {
         "statuses": STATUSES,
         "input_conventions": SENSOR_CONVENTIONS,
+        "estimate_conventions": ESTIMATE_CONVENTIONS,
         "estimate_units": list(estimate_units(supervisor).values()),
     }
     tests = {"vectors": [step._asdict() for step in steps], "wind_tolerance": WIND_TOLERANCE}

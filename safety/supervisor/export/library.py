@@ -28,7 +28,8 @@ until the supervisor trips. Then it takes the generator's torque away, and pitch
 
 {parameters}
 3. Give the host this library and that file in place of your controller's: in ServoDyn, DLL_FileName and
-   DLL_InFile. The host's step (DLL_DT) must be at most {sample_time:g} s for the proof to hold.
+   DLL_InFile, with DLL_ProcName DISCON. PCMode and VSContrl must be 5, or OpenFAST ignores the stop.
+   The host's step (DLL_DT) must be at most {sample_time:g} s for the proof to hold.
 
 "Not armed", "armed" and a trip's time and cause go to the host as notices, and to ROOT.featherline.txt.
 """

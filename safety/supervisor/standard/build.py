@@ -20,6 +20,7 @@ from safety.results import Progress, silent
 from safety.supervisor.permit import Permit, permit_of, with_permit
 from safety.supervisor.standard.arming import ACCEPTED_SECONDS, arming_tables
 from safety.supervisor.standard.codes import causes_with
+from safety.supervisor.standard.evidence import evidence_notes
 from safety.supervisor.standard.runtime import StandardSupervisor
 from safety.supervisor.standard.sensor_checks import check_tables
 from safety.supervisor.standard.statement import standard_statement
@@ -38,9 +39,11 @@ def permitted(
     return with_permit(certificate, timing, jobs, progress)
 
 
-def build_standard(certificate: Certificate, timing: Timing, sha256: str) -> StandardSupervisor:
+def build_standard(
+    certificate: Certificate, timing: Timing, sha256: str, progress: Progress = silent
+) -> StandardSupervisor:
     """The supervisor of a certificate that the caller has already checked, and whose file has this hash."""
-    proved = permitted(certificate, timing)
+    proved = permitted(certificate, timing, progress=progress)
     permit, turbine = permit_of(proved), turbine_of(proved)
     model = TableModel(turbine)
     tables = kernel_tables(model, permit)
@@ -53,7 +56,7 @@ def build_standard(certificate: Certificate, timing: Timing, sha256: str) -> Sta
         causes=causes_with(permit.causes),
         bands=[[float(low), float(high)] for low, high in permit.regions],
         shutdown={"stage_end": list(ramp.ends), "rate": list(ramp.rates), "rate_tolerance": ramp.rate_tolerance},
-        notes=list(permit.notes),
+        notes=[*permit.notes, *evidence_notes(turbine, permit.timing.sample_time, permit.regions)],
         statement=standard_statement(proved, permit, tables, kept=proved is certificate),
         production=_production(model, sum(permit.regions[len(permit.regions) // 2]) / 2),
         tables=tables,

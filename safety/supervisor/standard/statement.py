@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from safety.checking.promises.turbine import turbine_statement
 from safety.proofs.certificate import Certificate
 from safety.supervisor.permit import Permit
 from safety.supervisor.standard.arming import ACCEPTED_SECONDS, START_UP_SECONDS
@@ -25,6 +26,10 @@ ARMING = (
     "A sensor that is missing, frozen or implausible trips, as does a time step above {longest:.1g} s. A sensor that "
     "is wrong by less than these checks can see is believed, and may put the error beyond its bound.",
 )
+NOT_EXACT = (
+    "That the shutdown's polynomial model encloses the turbine's tables, `export` confirms only in floating point. "
+    "`check --problem` confirms it exactly."
+)
 PERMIT_NOT_KEPT = (
     "The certificate with the SHA-256 given here does not hold this permit, so `check` on it says nothing of the "
     "permit. It was proved and checked for this supervisor; `export --keep-proof` writes a certificate that holds it."
@@ -37,6 +42,14 @@ def standard_statement(
     """`kept` says whether the permit is in the file whose hash the supervisor carries."""
     provenance = [] if kept else [PERMIT_NOT_KEPT]
     clocks = {"accepted": ACCEPTED_SECONDS, "start_up": START_UP_SECONDS, "longest": LONGEST_GAP}
+    checked = turbine_statement(certificate["claims"], permit.turbine)
+    limits = [f"{heading}: {line}" for heading in ("One blade", "Not covered") for line in checked[heading]]
     return statement(certificate, "all-time", permit.timing, estimated=True) | {
-        "sensors": [*permit.statement, *provenance, *(line.format(**tables, **clocks) for line in ARMING)],
+        "sensors": [
+            *permit.statement,
+            *provenance,
+            NOT_EXACT,
+            *limits,
+            *(line.format(**tables, **clocks) for line in ARMING),
+        ],
     }

@@ -43,8 +43,8 @@ def replay_logs(
 
     @cache  # only once a log has proved readable
     def supervisor() -> Any:
-        progress("checking the certificate and building its supervisor, unless they are cached")
-        return load_supervisor(certificate, timing, sensors=sensors)
+        progress("building the certificate's supervisor, unless it is cached")
+        return load_supervisor(certificate, timing, sensors=sensors, progress=progress)
 
     results = []
     for path in logs:

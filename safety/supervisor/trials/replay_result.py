@@ -34,6 +34,7 @@ class LogReplay:
 @dataclass(frozen=True)
 class Replay:
     logs: list[LogReplay]
+    notes: list[str] = field(default_factory=list)  # on the certificate, and so on every log
 
     @property
     def errors(self) -> list[str]:

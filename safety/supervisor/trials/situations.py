@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -82,6 +82,7 @@ class Comparison:
     outcomes: list[Outcome]
     sensors: str = IDEAL
     armed_time: float | None = None  # with standard sensors; None if it was not armed when the faults began
+    notes: list[str] = field(default_factory=list)
 
     @property
     def protected(self) -> bool:

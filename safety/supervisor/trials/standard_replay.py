@@ -13,6 +13,7 @@ from polymodels.logs import STANDARD_SENSORS, Log
 from polymodels.logs.stream import MAX_NAMED_FAULTS, Piece
 from polymodels.turbine.estimator.sensors import NOISE_SAMPLE_TIME
 from safety.supervisor.standard.codes import ARMED, NOT_ARMED, RUN, SAMPLES_MISSING, STATUSES, TRIPPED
+from safety.supervisor.standard.evidence import is_beyond_sized_steps
 from safety.supervisor.standard.kernel import LONGEST_GAP
 from safety.supervisor.standard.runtime import History, StandardSupervisor
 from safety.supervisor.standard.tables import switched_on
@@ -83,7 +84,7 @@ def _spacing_notes(spacing: float, sample_time: float) -> Iterator[str]:
     if not math.isclose(spacing, sample_time, rel_tol=1e-3):
         unseen = ", so a trip between two samples is not seen" if spacing > sample_time else ""
         yield f"run at the log's spacing of {spacing:g} s, while the proof's sample time is {sample_time:g} s{unseen}"
-    if spacing > 1.001 * NOISE_SAMPLE_TIME:
+    if is_beyond_sized_steps(spacing):
         yield f"the estimator's error bound has no evidence at a spacing above {NOISE_SAMPLE_TIME:g} s"
 
 

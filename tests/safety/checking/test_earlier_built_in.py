@@ -8,6 +8,7 @@ from polymodels.turbine.parameters import dump_turbine, load_turbine, override
 from safety.checker import Invalid
 from safety.checking.matching import require_match, turbine_of
 from safety.checking.turbine_binding import check_binding
+from safety.checking.validation import require_about
 
 
 @pytest.fixture
@@ -26,6 +27,7 @@ def test_todays_turbine_is_matched_as_todays(tmp_path):
 
 def test_an_older_certificate_is_compared_on_its_own_built_in_turbine(released, tmp_path):
     assert require_match(released, extending(tmp_path)).release == "the first release"
+    assert "proves nothing of today's" in require_about(released, extending(tmp_path))[0]
     tighter = extending(tmp_path, "[limits]\ntower = 1.1")
     with pytest.raises(Invalid, match=r"of the first release: they differ in limits\.tower"):
         require_match(released, tighter)

@@ -109,12 +109,12 @@ class Program:
         if self.skip("FOR"):
             name = self.tokens[-1]
             assert name in self.writable
-            head = (
-                f"for {self.typed('DINT', ':=')} in range({self.typed('DINT', 'TO')}, {self.typed('DINT', 'DO')} + 1):"
-            )
-            self.writable.remove(name)  # the body may not change the counter
-            lines = [head, *self.statements("END_FOR")]
-            self.writable.add(name)
+            counter, first, last = (self.typed("DINT", then) for then in (":=", "TO", "DO"))
+            # The body may change neither the counter nor the end, which some compilers read again at each turn.
+            fixed = self.writable & {name, *re.findall(r"v\.(\w+)", last)}
+            self.writable -= fixed
+            lines = [f"for {counter} in range({first}, {last} + 1):", *self.statements("END_FOR")]
+            self.writable |= fixed
             self.take("END_FOR")
             return lines
         assert self.tokens[-1] in self.writable, self.tokens[-1]

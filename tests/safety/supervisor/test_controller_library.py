@@ -345,7 +345,7 @@ def test_the_command_writes_a_parameter_file_that_works(
 ):
     asked = []
     monkeypatch.setattr(
-        "safety.supervisor.load.load_supervisor", lambda *_, sensors: asked.append(sensors) or supervisor
+        "safety.supervisor.load.load_supervisor", lambda *_, sensors, progress: asked.append(sensors) or supervisor
     )
     command = ["export", write_certificate(turbine_certificate, hosts.folder), "--format", "discon"]
     status, output, _ = featherline(*command, "-o", hosts.folder / "library.c")

@@ -162,6 +162,11 @@ def test_one_blade_can_break_its_limit_while_the_mean_keeps_its_own(steady, tmp_
     assert log.notes == ["blade_flap is judged on flap alone, for want of each blade's"]
 
 
+def test_simulate_notes_a_stand_in_channel(featherline, shared):
+    status, output, _ = featherline("simulate", "--like", shared / "more-formats" / "DLC2.3_1.out", "--at", 60)
+    assert status == 0 and "note: wind is WindVxi, at one point" in output and "note: torsion is RotTorq" in output
+
+
 def test_simulate_takes_a_map(steady, featherline, tmp_path):
     command = ["simulate", "--at", 1, "--json", "--like"]
     long = pd.concat([steady, steady.assign(time=steady.time + 10)])

@@ -2,6 +2,7 @@
 
 import ctypes
 import json
+import re
 import runpy
 import shutil
 import subprocess
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 
 from polymodels.turbine.estimator.sensors import with_noise
+from safety.proofs.certificate import write_certificate
 from safety.supervisor import Monitor
 from safety.supervisor.export.formats import export_texts
 from safety.supervisor.standard.codes import STATUSES
@@ -136,3 +138,18 @@ def test_each_export_says_what_it_assumes(standard_supervisor, texts):
         words = " ".join(text.replace("//", " ").replace("(*", " ").replace("*)", " ").replace("#", " ").split())
         assert standard_supervisor.certificate_sha256 in words and "high-speed side" in words and "m/s^2" in words
         assert "promises nothing" in words and "safety system must stay in place" in words
+
+
+def test_each_export_says_what_is_not_covered_and_what_its_torsion_is(texts):
+    for text in texts.values():
+        words = " ".join(re.sub(r"(?m)^(//|#|\(\*)|\*\)$", "", text).split())
+        assert "times that share squared" in words and "yawed flow" in words and "only in floating point" in words
+
+
+def test_export_shows_the_proof_of_a_permit_and_warns_of_a_long_step(
+    featherline, turbine_certificate, standard_supervisor, tmp_path
+):
+    given = [write_certificate(turbine_certificate, tmp_path), "--sensors", "standard", "--sample-time", 0.06]
+    status, output, messages = featherline("export", *given, "-o", tmp_path / "s.json")
+    assert status == 0 and "proving the supervisor's permit" in messages and "note: the sample time is 0.06" in output
+    assert any("at most 0.05 s" in note for note in json.loads((tmp_path / "s.json").read_text())["notes"])

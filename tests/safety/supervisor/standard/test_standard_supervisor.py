@@ -183,6 +183,11 @@ def test_replay_trips_on_a_gap_or_nan_whatever_the_block_size(certificate, model
     assert (log.trip_time, log.cause.partition(":")[0]) == (12.5, "azimuth sensor missing")
 
 
+def test_replay_does_not_say_never_armed_of_one_that_trips_first(certificate, model, featherline, tmp_path):
+    path = saved(readings_of(model, 20), tmp_path, drop=[30])
+    assert "not armed before its first trip" in featherline("replay", certificate, path, "--sensors", "standard")[1]
+
+
 def test_replay_refuses_a_log_that_is_too_coarse(certificate, model, tmp_path):
     with pytest.raises(safety.InputError, match=r"0\.5 s apart"):
         safety.replay(certificate, saved(readings_of(model, 20)[::10], tmp_path, 0.5), sensors="standard")
