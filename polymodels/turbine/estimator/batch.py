@@ -45,7 +45,6 @@ def trace_estimator(tables: EstimatorTables, time: Reals, readings: Reals) -> Tr
 
 
 def _run(t: EstimatorTables, w: EstimatorWork, steps: Reals, readings: Reals, traced: Traced) -> None:
-    """Numba renews its cache only when this file changes: after an edit to the kernel, delete `__pycache__`."""
     for row in range(len(steps)):
         if row == 0:
             start_estimate(t, w, readings[row])

@@ -11,14 +11,16 @@ from polymodels.turbine.model import Array
 from polymodels.turbine.parameters import LAGS, Turbine
 
 _RUNNING_MODEL = ("rotor", "drivetrain", "tower", "flap_mode", "edge_mode", "flap_damping", "coefficients")
+# A bound is evidence about one estimator only. Raise this with any change to its step or to its filters' constants.
+_REVISION = 2
 
 
 def model_fingerprint(turbine: Turbine) -> str:
-    """Identifies all that the estimator takes from the other tables. Limits and the shutdown are not among it."""
+    """Identifies the estimator, and all that it takes from the other tables: not limits, nor the shutdown."""
     parts = [getattr(turbine, table).model_dump_json() for table in _RUNNING_MODEL]
     parts += [turbine.aerodynamics.model_dump_json(exclude=set(LAGS))]
     parts += [repr((turbine.control.rated_speed, turbine.control.rated_torque, turbine.wind.time_constant))]
-    return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
+    return hashlib.sha256("".join([*parts, str(_REVISION)]).encode()).hexdigest()[:16]
 
 
 def settings_of(turbine: Turbine) -> EstimatorSettings:

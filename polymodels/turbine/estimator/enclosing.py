@@ -10,7 +10,8 @@ from polymodels.turbine.estimator_settings import ESTIMATED, ErrorEllipsoid
 from polymodels.turbine.model import Array
 
 # What a standard deviation of each error costs, against the filtered wind's. These follow the gradients and curvatures
-# of the NREL 5-MW's barriers up to rated wind. They shape an ellipsoid, and do not decide what it holds.
+# of the NREL 5-MW's barriers: the fore-aft ones near rated wind, and torsion and lead-lag in strong wind. They shape
+# an ellipsoid, and do not decide what it holds.
 FORE_AFT_COSTS = {
     "speed": 0.1,
     "tower": 0.35,
@@ -20,7 +21,14 @@ FORE_AFT_COSTS = {
     "pitch": 0.1,
     "filtered_wind": 1.0,
 }
-WHOLE_COSTS = dict.fromkeys(ESTIMATED, 0.1) | {"torsion": 0.2, "edge_mode": 0.2, "filtered_wind": 1.0}
+WHOLE_COSTS = dict.fromkeys(ESTIMATED, 0.1) | {
+    "flap_mode": 0.3,
+    "flap_mode_rate": 0.2,
+    "torsion": 0.6,
+    "torsion_rate": 0.3,
+    "edge_mode": 0.2,
+    "filtered_wind": 1.0,
+}
 PITCH_COSTS = {"pitch": 1.0}
 # The shape follows the errors' covariance too, by this much, or it would cling to the few that touch it.
 _BULK = 4.0

@@ -16,7 +16,9 @@ from polymodels.turbine.model import EDGE, EDGE_RATE, FLAP_RATE, LOADS, SPEED, T
 TORQUE_WANDER = 0.3  # of rated torque
 FLAP_WANDER, EDGE_WANDER = 0.015, 0.001  # of the radius, in static deflection
 PITCH_RATE_WANDER = 0.08  # rad/s; the error from noise at 100 Hz then equals the lag as a runaway starts
-GENERATOR_DOUBT = 0.02  # of rated torque, as white noise: a step in torque falls anywhere between two samples
+# Of rated torque, as white noise. A step in torque falls anywhere between two samples, and rings a faster mode that the
+# model damps away. From 0.1 to 0.3, the largest errors in torsion and its rate in those runs are about the least.
+GENERATOR_DOUBT = 0.15
 FLAP_DOUBT = 0.003  # of the radius: higher modes reach the root moment, and count as noise
 EDGE_MEMORY = 1.0  # s; nothing measures the edges' static load, so the filter lets its guess fade
 

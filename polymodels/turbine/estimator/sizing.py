@@ -15,7 +15,7 @@ from polymodels.turbine.estimator.calibration import fit_corrections, fit_moment
 from polymodels.turbine.estimator.enclosing import error_ellipsoids
 from polymodels.turbine.estimator.records import Record, record_of_log, record_of_run
 from polymodels.turbine.estimator.sensors import NOISE_SAMPLE_TIME
-from polymodels.turbine.estimator.simulated import simulated_runs
+from polymodels.turbine.estimator.simulated import FAULTS, simulated_runs
 from polymodels.turbine.estimator.tables import MOST_WIND, OUT_FILTERED_WIND, OUT_WIND, EstimatorTables
 from polymodels.turbine.estimator_settings import ESTIMATED, ErrorRange, EstimatorSettings
 from polymodels.turbine.model import Array, TableModel
@@ -26,13 +26,15 @@ WIND_RANGES = ((0, 9.5), (8.5, 13.5), (6.5, 11.5), (10.5, 15.5), (12.5, 19.5), (
 MARGIN = 1.05  # on the ellipsoid that just holds every sample
 LEAST_FIELDS, LEAST_FITTED_SECONDS, MOST_FOLDS = 3, 1200.0, 10  # for a calibration
 LEAST_RANGE_SECONDS = 300.0  # of logs, for a range of wind to rest on them
-SIMULATION_WEIGHT = 0.2  # of a simulated sample in the calibration, against a logged one
+# Of a simulated sample in the calibration, against a logged one. Faults are short, and with less weight the NREL
+# 5-MW's simulated runaways alone would set the bound on the wind.
+SIMULATION_WEIGHT, SIMULATED_FAULT_WEIGHT = 0.2, 1.5
 FITTED_SEED, JUDGED_SEED = 7100, 7200
 JUDGED_STEPS = (0.01, NOISE_SAMPLE_TIME)  # s
 # The model has no uneven wind, no late wake and no higher modes, so its closed loop flatters the estimator. Without
 # logs, the bound reaches this many times the closed loop's root mean square along each of ESTIMATED. It then holds
 # 99.9% of OpenFAST's samples for the NREL 5-MW, imported from its deck with no calibration.
-WIDENING = (28.0, 18.0, 10.0, 80.0, 45.0, 12.0, 35.0, 12.0, 35.0, 1.0, 10.0)
+WIDENING = (28.0, 18.0, 10.0, 80.0, 45.0, 9.0, 12.0, 12.0, 20.0, 1.0, 10.0)
 
 
 class Errors(NamedTuple):
@@ -108,7 +110,10 @@ def fit_estimator(model: TableModel, records: Sequence[Record]) -> EstimatorSett
 def calibrate_estimator(model: TableModel, records: Sequence[Record]) -> EstimatorSettings:
     """The closed loop joins the fit, so that the corrections fade where the rotor does behave like the model."""
     settings = EstimatorSettings(moments=fit_moments(model, records))
-    simulated = [replace(each, weight=SIMULATION_WEIGHT) for each in simulated_records(model, settings, FITTED_SEED)]
+    simulated = [
+        replace(each, weight=SIMULATED_FAULT_WEIGHT if each.name.startswith(tuple(FAULTS)) else SIMULATION_WEIGHT)
+        for each in simulated_records(model, settings, FITTED_SEED)
+    ]
     return settings.model_copy(update={"corrections": fit_corrections(model, settings, [*records, *simulated])})
 
 
