@@ -26,9 +26,10 @@ from numpy.typing import NDArray
 
 from polymodels.turbine.allowance import reduced_limit, tightest_limit
 from polymodels.turbine.model import OUTPUTS, SPEED, STATES, TOWER_RATE, Array
+from polymodels.turbine.operation import Normal
 from polymodels.turbine.sectors.enclosure import SPANS, along_axes, bernstein_matrix
 from polymodels.turbine.sectors.sector import FORCED, Sector
-from polymodels.turbine.sectors.system import sides_of
+from polymodels.turbine.sectors.system import ENVELOPE_STATES, sides_of
 from safety.turbine.band import Band, Duty
 from solvers import bernstein
 from solvers.chain import ChainProgram, Group, Inequalities, Layout, Product, Rows, symmetric
@@ -43,10 +44,12 @@ START_PARTS = 2  # the ellipsoid is narrow in pitch, so the start is shown on ea
 # These condition the program. They were tuned on the built-in turbine for the fewest iterations.
 FLOW_SECONDS, SLACK_COST = 0.25, 2e-6
 LIKELY_RADIUS, LEAST_SLICE = 0.85, 0.1  # of the design radius and of its square; worth 1 to 10% of the radius there
-# A supervisor knows the filtered wind less well than the claim's start does, and nothing else keeps a barrier flat in
-# it. So a barrier must also admit this much more wind, in m/s, on this part of its share. No proof rests on that.
-FURTHER_WIND, ITS_SHARE = 1.0, 0.6
-FLAT_RADII = (3, 5)  # it grows from nothing between these design radii, since a narrow tube has no room to spare
+# A supervisor knows the filtered wind and the drivetrain less well than the claim's start does, and nothing else keeps
+# a barrier flat in them. So on this part of its share, a barrier must also admit this much more wind, in m/s, and noise
+# of so many standard deviations. No proof rests on that. They were tuned for the fewest needless trips of the built-in
+# turbine on standard sensors, at a cost of about 2% of the torsion barrier's radius.
+ITS_SHARE, FURTHER_WIND, FURTHER_NOISE = 0.6, 1.0, {"torsion": 1.1, "torsion_rate": 2.0}
+FLAT_RADII = (3, 5)  # both grow from nothing between these design radii, since a narrow tube has no room to spare
 SHARE = -1  # the last of the shared unknowns; the others are the parts of gain * energy
 # Each part but one fades over its own stretch of sectors, in steps of 1 / FADE_STEPS. Both numbers are choices.
 FADING_PARTS, FADE_STEPS = 4, 16
@@ -242,13 +245,18 @@ class Structure:
         )
 
     def _starts(self) -> list[Inequalities]:
-        spread = self.band.wind.half_width + self.band.wind.estimate_error
-        further = float(np.interp(self.band.design_radius, FLAT_RADII, (0, FURTHER_WIND)))
-        return [self._start(spread, self.mu, 1), self._start(spread + further, self.mu + 1, ITS_SHARE)]
+        normal, spread = self.band.normal, self.band.wind.half_width + self.band.wind.estimate_error
+        grown = float(np.interp(self.band.design_radius, FLAT_RADII, (0, 1)))
+        noise = grown * np.array([FURTHER_NOISE.get(name, 0) for name in ENVELOPE_STATES])
+        blurred = Normal(normal.mean, normal.covariance + np.diag(noise**2 * np.diag(normal.covariance)))
+        return [
+            self._start(normal, spread, self.mu, 1),
+            self._start(blurred, spread + grown * FURTHER_WIND, self.mu + 1, ITS_SHARE),
+        ]
 
-    def _start(self, spread: float, mu: int, part: float) -> Inequalities:
+    def _start(self, normal: Normal, spread: float, mu: int, part: float) -> Inequalities:
         """Over `steepness`, and in (1, w, v scaled): the states are their mean at this pitch plus a factor times w."""
-        band, degree, normal = self.band, max(self.degree, 2), self.band.normal
+        band, degree = self.band, max(self.degree, 2)
         deviation = math.sqrt(normal.covariance[-1, -1])
         lean = normal.covariance[:-1, -1] / deviation
         factor = np.linalg.cholesky(normal.covariance[:-1, :-1] - np.outer(lean, lean))
