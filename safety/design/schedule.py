@@ -31,7 +31,7 @@ STAGE_ENDS_DEG = (10.0, 20.0, 30.0, 45.0)  # loads have faded by the last
 RATE_STEP = 0.05  # deg/s: the schedule is written in whole multiples
 # The search's effort and taste, chosen on the built-in turbine. They decide how good a schedule is, and nothing else.
 ROUNDS, FIRST_TRUST, LEAST_TRUST, NUDGE = 8, 0.3, 0.02, 0.05
-OTHERS, AMPLE, HASTE = 1.5, 1.53, 1.0  # AMPLE is in smallest margins, and HASTE in radius for the longest time
+OTHERS, AMPLE, HASTE = 1.6, 1.53, 1.0  # AMPLE is in smallest margins, and HASTE in radius for the longest time
 # A proof keeps more of the rotor speed's radius than of a limit that rings; but overspeed widens the tube for all.
 WORTH = np.array([1.08 if name == "rotor_speed" else 1.0 for name in OUTPUTS])
 FIRST_SLOWING = 1.3  # over the top rate, where the search starts

@@ -26,6 +26,10 @@ MAX_BANDS = 200
 
 
 def band_centers(turbine: Turbine, wind: float | tuple[float, float]) -> list[float]:
+    """Evenly spaced, with one more in the gap where the rotor reaches rated speed.
+
+    There speed stops varying and pitch starts to. The band below is shaped for the one, and would refuse the other.
+    """
     low, high = (wind, wind) if isinstance(wind, int | float) else wind
     low, high = (turbine.wind.at(end).center for end in (low, high))
     if low > high:
@@ -33,7 +37,11 @@ def band_centers(turbine: Turbine, wind: float | tuple[float, float]) -> list[fl
     steps = math.ceil((high - low) / (SPACING * turbine.wind.half_width) - 1e-9)
     if steps >= MAX_BANDS:
         raise InputError(f"--wind {low:g}:{high:g} needs more than the limit of {MAX_BANDS} bands")
-    return np.linspace(low, high, steps + 1).round(6).tolist()
+    centers = np.linspace(low, high, steps + 1)
+    at_rated_speed = turbine.control.rated_speed * turbine.rotor.radius / turbine.control.tip_speed_ratio
+    if 0 < (above := int(np.searchsorted(centers, at_rated_speed))) < len(centers) < MAX_BANDS:
+        centers = np.insert(centers, above, (centers[above - 1] + centers[above]) / 2)
+    return centers.round(6).tolist()
 
 
 class _Lane:

@@ -180,3 +180,11 @@ def test_bands_cover_a_span_with_overlap(span):
     centers = band_centers(turbine, span)
     assert (centers[0], centers[-1]) == span
     assert all(0 < step < 2 * turbine.wind.half_width - 0.4 for step in np.diff(centers))
+
+
+def test_one_more_band_lies_where_the_rotor_reaches_rated_speed():
+    turbine = load_turbine()  # 12.1 rpm and 63 m at a tip-speed ratio of 7.5 need 10.6 m/s
+    assert band_centers(turbine, (8, 14)) == [8, 10, 11, 12, 14]
+    assert band_centers(turbine, (6, 10)) == [6, 8, 10]
+    assert band_centers(turbine, (12, 16)) == [12, 14, 16]
+    assert band_centers(turbine, 10.64) == [10.64]
