@@ -59,6 +59,7 @@ def with_permit(
                 progress(reasons[-1])
             else:
                 claims.append(found)
+                progress(f"{tasks[task]['wind']['center']:g} m/s: the exact checker accepts the permit")
     if not claims:
         raise InputError(f"{min(reasons)}; lower the sample time or the trigger delay")
     permit = {"timing": leeway._asdict(), "claims": sorted(claims, key=lambda claim: claim["band"])}
