@@ -141,6 +141,14 @@ def test_it_follows_openfast_in_a_run_that_it_never_saw(model, tables, shared):
     assert (worst_share(model.turbine.estimator.errors, *errors) <= 1).mean() > 0.97
 
 
+def test_it_follows_openfasts_shaft_as_it_rings_after_a_grid_loss(model, tables, shared):
+    log = read_log(shared / "openfast" / "measured" / "eog_grid_loss_25_rise.csv")
+    errors = errors_of(tables, [record_of_log(model, log, "25", until=55.5)])
+    largest = dict(zip(ESTIMATED, np.abs(errors.values).max(axis=0), strict=True))
+    assert np.ptp(log["torsion"][log.time <= 55.5]) > 6e-3
+    assert largest["torsion"] < 0.45e-3 and largest["torsion_rate"] < 0.01
+
+
 def test_a_log_of_the_standard_channels_alone_will_do(tmp_path):
     blades = [f"Root{axis}c{blade}" for axis in ("My", "Mx") for blade in (1, 2, 3)]
     names = ["Time", "BldPitch1", "RotSpeed", "GenSpeed", "GenTq", "NcIMUTAxs", "Azimuth", *blades]
