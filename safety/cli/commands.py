@@ -262,5 +262,5 @@ def simulate(
 app.command()(design_shutdown)
 app.command()(closed_loop)
 app.command()(load_cases)
-app.command()(import_turbine)
+app.command(cls=TakesLogLists)(import_turbine)
 app.add_typer(field, name="field")

@@ -18,7 +18,7 @@ def import_turbine(
         list[str] | None, typer.Option(metavar="LOG@T", help="A shutdown triggered at T seconds. Repeatable.")
     ] = None,
     operation: Annotated[
-        list[Path] | None, typer.Option(metavar="LOG", help="Normal operation. Repeatable. Default: simulate it.")
+        list[Path] | None, typer.Option(metavar="LOG...", help="Logs of normal operation. Default: simulate it.")
     ] = None,
     rated_speed: Annotated[float | None, typer.Option(help="Of the rotor, in rad/s. Default: the deck's.")] = None,
     rated_torque: Annotated[float | None, typer.Option(help="On the low-speed side, in N m. Likewise.")] = None,

@@ -28,7 +28,7 @@ class TakesLogLists(TyperCommand):
         spread: list[str] = []
         listing = False
         for word in args:
-            if word.startswith("-") or word.lower().endswith(".toml"):
+            if word.startswith("-") or word.lower().endswith((".toml", ".fst")):
                 listing = word.partition("=")[0] == "--operation"
             elif listing and spread[-1] != "--operation":
                 spread.append("--operation")

@@ -94,6 +94,15 @@ def test_a_missing_or_broken_file_is_named(small, featherline, tmp_path, ending,
     assert not (tmp_path / "t.toml").exists()
 
 
+def test_a_list_of_logs_may_stand_before_the_deck(featherline, monkeypatch):
+    def refuse(deck, output, operation, **options):
+        raise safety.InputError(" ".join(map(str, [deck, *operation])))
+
+    monkeypatch.setattr("safety.turbine_api.import_turbine", refuse)
+    _, _, messages = featherline("import-turbine", "--operation", "a.outb", "b.outb", "my.FST", "-o", "t.toml")
+    assert messages.splitlines()[-1] == "error: my.FST a.outb b.outb"
+
+
 @pytest.mark.slow
 def test_a_direct_drive_is_limited_in_torque(decks, featherline, tmp_path):
     name = "IEA-15-240-RWT-Monopile"
