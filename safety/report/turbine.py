@@ -13,6 +13,8 @@ from polymodels.turbine.operation import normal_operation
 from polymodels.turbine.parameters import Turbine
 from polymodels.turbine.units import UNITS
 from polymodels.turbine.worst_case import WorstShutdown, worst_shutdowns
+from safety.checking.matching import turbine_of
+from safety.checking.promises.permit import permit_words
 from safety.proofs.certificate import Claim
 from safety.report import figures
 from safety.report.band_slices import NORMAL_RADIUS, PLANES, BandSlices, draw_slice
@@ -28,7 +30,8 @@ Runs = Mapping[str, WorstShutdown]
 def turbine_facts(result: Result, turbine: Turbine, gaps: Gaps) -> dict[str, Any]:
     envelopes = sorted(result.envelopes, key=lambda each: each["wind"])
     failed = sorted(result.details.get("uncertified", ()), key=lambda each: each["wind"])
-    claims = {claim["wind"]["center"]: claim for claim in (result.certificate or {}).get("claims", ())}
+    certificate = result.certificate or {}
+    claims = {claim["wind"]["center"]: claim for claim in certificate.get("claims", ())}
     proved = {each["wind"]: each for each in envelopes}
     failed_winds = sorted({each["wind"] for each in failed})  # a band has an entry for each limit that binds
     winds = sorted([*proved, *failed_winds])
@@ -55,6 +58,7 @@ def turbine_facts(result: Result, turbine: Turbine, gaps: Gaps) -> dict[str, Any
         "covered": covered_ranges(list(proved), turbine.wind.half_width),
         "bands": [turbine.wind.at(wind) for wind in winds],
         "least_pitch": {wind: math.degrees(c["sectors"][0]["section"]["pitch"][0]) for wind, c in claims.items()},
+        "permit": permit_words(certificate, turbine_of(certificate)) if "permit" in certificate else None,
         "barriers": sorted({name for each in envelopes for name in each["barrier_radii"]}),
         "worst": worst,
         "radius_chart": chart("radii", proved, figures.draw_radii, envelopes, failed_winds),

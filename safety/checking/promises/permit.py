@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,15 @@ from safety.proofs.certificate import Certificate
 
 LONGEST_EVIDENCE = 400
 SHOWN = {"filtered_wind": "v, m/s", "speed": "speed, rad/s", "tower": "tower, m", "flap_mode": "flap_mode, m"}
+
+
+class PermitWords(NamedTuple):
+    """What both `check` and the report say."""
+
+    promise: str
+    table: list[tuple[str, ...]]  # headings, and then a row for each band
+    missing: list[str]  # on each band that has no permit
+    assumptions: list[str]
 
 
 def permit_promise(leeway: Leeway) -> str:
@@ -51,13 +61,13 @@ def _extent(setting: Setting, name: str) -> float:
     return min(abs(each.center[row]) + float(np.linalg.norm(each.factor[row])) for each, row in rows)
 
 
-def _table(settings: Sequence[Setting], sectors: Sequence[int]) -> list[str]:
+def _table(settings: Sequence[Setting], sectors: Sequence[int]) -> list[tuple[str, ...]]:
     rows = [("m/s", "covers pitch, deg", "error: pitch, deg", *SHOWN.values())]
     for setting, count in zip(settings, sectors, strict=True):
         ends = map(math.degrees, (setting.sections[0].pitch[0], setting.sections[count - 1].pitch[1]))
         errors = (math.degrees(_extent(setting, "pitch")), *(_extent(setting, name) for name in SHOWN))
         rows.append((f"{setting.wind.center:g}", "{:.1f} to {:.1f}".format(*ends), *(f"{e:.3g}" for e in errors)))
-    return aligned(rows)
+    return rows
 
 
 def bands_without_permit(certificate: Certificate) -> list[float]:
@@ -65,13 +75,16 @@ def bands_without_permit(certificate: Certificate) -> list[float]:
     return [claim["wind"]["center"] for band, claim in enumerate(certificate["claims"]) if band not in served]
 
 
-def permit_statement(certificate: Certificate, turbine: Turbine) -> Statement:
+def permit_words(certificate: Certificate, turbine: Turbine) -> PermitWords:
     settings = settings_of(certificate, turbine)
     table = _table(settings, [len(claim["fits"]) for claim in certificate["permit"]["claims"]])
     missing = [
         f"The band at {center:g} m/s has none, and accepts nothing." for center in bands_without_permit(certificate)
     ]
-    return {
-        "Permit": [permit_promise(settings[0].leeway), *table, *missing],
-        "It assumes": permit_assumptions(settings[0].leeway, turbine),
-    }
+    leeway = settings[0].leeway
+    return PermitWords(permit_promise(leeway), table, missing, permit_assumptions(leeway, turbine))
+
+
+def permit_statement(certificate: Certificate, turbine: Turbine) -> Statement:
+    words = permit_words(certificate, turbine)
+    return {"Permit": [words.promise, *aligned(words.table), *words.missing], "It assumes": words.assumptions}

@@ -33,6 +33,6 @@ def evidence_notes(turbine: Turbine, sample_time: float, bands: Sequence[Region]
         low, high = min(band.low for band in bands), max(band.high for band in bands)
         if low < least - _ROUNDING or high > most + _ROUNDING:
             yield (
-                f"it accepts estimated winds from {low:g} to {high:g} m/s, but the logs behind the estimator's error "
-                f"bound reach only from {least:g} to {most:g} m/s: beyond them, no log supports the bound"
+                f"the supervisor accepts estimated winds from {low:g} to {high:g} m/s, but the logs behind the "
+                f"estimator's error bound reach only from {least:g} to {most:g} m/s: beyond them, no log supports it"
             )

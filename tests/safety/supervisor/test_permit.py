@@ -20,6 +20,8 @@ from safety.checking.matching import turbine_of
 from safety.checking.permit_binding import check_permit_binding
 from safety.checking.permit_problem import ERROR_BITS, VARIABLES, Leeway
 from safety.proofs.certificate import write_certificate
+from safety.report import write_report
+from safety.results import Result
 from safety.supervisor import Timing
 from safety.supervisor.permit import permit_of, with_permit
 from safety.supervisor.permit.room import room_costs
@@ -228,6 +230,18 @@ def test_export_keeps_a_proof_that_check_decides(permitted, tmp_path, featherlin
     assert "ellipsoids of the turbine's [estimator] table" in words and "unchecked, evidence" in words
     assert "no program checks it" in words and "a longer step is not covered" in words
     assert "does not hold this permit" not in export.read_text()
+
+
+def test_the_report_states_the_permit_and_its_error_bound(permitted, turbine_certificate, model, tmp_path):
+    def page(certificate):
+        return write_report(Result("proved", "all-time", "", certificate), None, tmp_path / "report.html").read_text()
+
+    fore_aft = error_bound(model.turbine, 18.75, 21.25)[0]
+    most_wind = abs(fore_aft.center[-1]) + np.linalg.norm(fore_aft.factor[-1])
+    text = page(permitted)
+    assert "starts within 0.03 s of that sample" in text and "Sized on 54 logs" in text and "not armed" in text
+    assert f"<td>{most_wind:.3g}</td>" in text
+    assert "permit" not in page(turbine_certificate)
 
 
 def test_a_supervisor_says_if_its_certificate_lacks_its_permit(standard_supervisor):
