@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from safety import turbine_api
-from safety.cli.console import DONE, REFUTED, AsJson, finish, progress_on_stderr, reporting_errors
+from safety.cli.console import DONE, REFUTED, AsJson, finish, note_lines, progress_on_stderr, reporting_errors
 from safety.cli.options import Jobs, Output, TurbineFile, span
 from safety.jobs.design import DEFAULT_TOLERANCE, Design
 
@@ -58,7 +58,7 @@ def _lines(design: Design) -> Iterator[str]:
     yield f"{'m/s':>6}   {'before':<20}after"
     for band in design.bands:
         yield f"{band['wind']:>6g}  {_cell(band['before'])}{_cell(band['after'])}".rstrip()
-    yield from (f"note: {note}" for note in design.notes)
+    yield from note_lines(design.notes)
     yield from (f"wrote {path}" for path in (design.turbine, design.plot) if path)
     if design.turbine:
         winds = f"{design.bands[0]['wind']:g}:{design.bands[-1]['wind']:g}"

@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+from safety.cli.console import note_lines
 from safety.results import CheckResult, Result
 
 if TYPE_CHECKING:
@@ -23,8 +24,7 @@ def result_lines(result: Result) -> Iterator[str]:
         yield f"proved, {result.reason or SCOPES[result.scope]}"
     else:
         yield f"{result.verdict}: {result.reason}"
-    for note in result.details.get("notes", ()):
-        yield f"note: {note}"
+    yield from note_lines(result.details.get("notes", ()))
     for envelope in result.envelopes:
         yield from _band_lines(envelope) if "wind" in envelope else _ellipsoid_lines(envelope)
     if "method" in result.details:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from polymodels.errors import InputError
-from safety.cli.console import reporting_errors
+from safety.cli.console import note_lines, reporting_errors
 from safety.cli.field.common import Columns, DayFirst, Output, column_names, deliver, text_table
 from safety.cli.options import assignments, number
 
@@ -60,7 +60,7 @@ def distribution(
         notes = [*scada.notes, *duration_notes(curves, method)]
         data: dict[str, Any] = {"method": method, "channels": [asdict(curve) for curve in curves], "notes": notes}
         data["removed"] = removed_counts([scada.screen] if scada.screen else [])
-        lines = [*text_table([_summary(curve) for curve in curves]), *(f"note: {note}" for note in notes)]
+        lines = [*text_table([_summary(curve) for curve in curves]), *note_lines(notes)]
         figure = duration_figure(curves, scada.screen)
         if operation or base:
             from polymodels.field.loads.operation import scada_operation

@@ -12,7 +12,7 @@ import typer
 
 from polymodels.errors import InputError
 from polymodels.files import require_not_input, write_atomically
-from safety.cli.console import AsJson, reporting_errors
+from safety.cli.console import AsJson, note_lines, reporting_errors
 from safety.cli.field.common import Columns, DayFirst, Output, Rows, column_names, csv_text, deliver, text_table
 
 if TYPE_CHECKING:
@@ -119,6 +119,6 @@ def _lines(data: dict[str, Any]) -> Iterator[str]:
     update = data.get("update", {"changes": [], "notes": []})
     for change in update["changes"]:
         yield "{key}: {old:.5g} -> {new:.5g} +- {std:.2g}, for {mode:.4f} Hz".format(**change)
-    yield from (f"note: {note}" for note in (*data["notes"], *update["notes"]))
+    yield from note_lines([*data["notes"], *update["notes"]])
     if "turbine" in update:
         yield f"wrote {update['turbine']}"

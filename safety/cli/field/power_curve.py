@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from polymodels.errors import InputError
-from safety.cli.console import AsJson, reporting_errors
+from safety.cli.console import AsJson, note_lines, reporting_errors
 from safety.cli.field.common import Columns, DayFirst, Output, column_names, deliver, text_table
 from safety.cli.options import span
 
@@ -130,4 +130,4 @@ def _lines(result: PowerCurves, loss: dict[str, float] | None) -> Iterator[str]:
             f"Trips cost {loss['energy_per_year'] / JOULES_PER_MWH:,.1f} MWh a year, {loss['fraction']:.3%} of the "
             f"energy; {loss['energy_per_year_at_top_power'] / JOULES_PER_MWH:,.1f} MWh if all come at top power."
         )
-    yield from (f"note: {note}" for note in result.notes)
+    yield from note_lines(result.notes)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from safety.cli.console import DONE, AsJson, finish, reporting_errors
+from safety.cli.console import DONE, AsJson, finish, note_lines, reporting_errors
 from safety.cli.field.common import Columns, DayFirst, column_names, plain, text_table
 
 
@@ -42,5 +42,5 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
         yield f"turbines ({len(turbines)}): {', '.join(list(turbines)[:100])}"
     yield ""
     yield from text_table([{k: v for k, v in column.items() if k != "note"} for column in summary["columns"]])
-    yield from (f"note: {column['note']}" for column in summary["columns"] if "note" in column)
-    yield from (f"note: {note}" for note in summary["notes"])
+    yield from note_lines(column["note"] for column in summary["columns"] if "note" in column)
+    yield from note_lines(summary["notes"])

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from polymodels.errors import InputError
-from safety.cli.console import AsJson, reporting_errors
+from safety.cli.console import AsJson, note_lines, reporting_errors
 from safety.cli.field.common import Columns, DayFirst, Output, column_names, deliver, text_table
 
 SHOWN_ROWS = 20
@@ -46,7 +46,7 @@ def segments(
         f"{len(rows)} stretches, {sum(row['duration'] for row in rows) / 3600:.4g} h in all",
         "columns: " + ", ".join(f"{quantity} = {name or 'none'}" for quantity, name in found.columns.items()),
         *(text_table(rows[:SHOWN_ROWS]) if rows else ["widen --wind, --sector or --spread, or cut --min-duration"]),
-        *(f"note: {note}" for note in found.notes),
+        *note_lines(found.notes),
     ]
     deliver("segments", output, as_json, inputs=files, data=data, rows=rows, figure=figure, lines=lines)
 

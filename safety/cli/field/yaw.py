@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from safety.cli.console import AsJson, reporting_errors
+from safety.cli.console import AsJson, note_lines, reporting_errors
 from safety.cli.field.common import Columns, DayFirst, Output, column_names, deliver, text_table
 
 _TERMS = {"constant": "", "minutes": " T", "amplitude_deg": " A", "speed": " w", "speed_squared": " w^2"}
@@ -36,7 +36,7 @@ def yaw(
         activities = read_activities(files, settings, column_names(columns, (*NAMES, "time", "turbine")), day_first)
         data, figure = yaw_report(activities, settings), yaw_figure(activities)
     rows = [_row(report) for report in data["turbines"]]
-    lines = [*_lines(data["turbines"], rows), *(f"note: {note}" for note in data["notes"])]
+    lines = [*_lines(data["turbines"], rows), *note_lines(data["notes"])]
     deliver("yaw", output, as_json, inputs=files, data=data, rows=rows, figure=figure, lines=lines)
 
 
